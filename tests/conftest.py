@@ -1,0 +1,46 @@
+"""Async tests run in virtual time, unless they are marked `real_time`."""
+
+import asyncio
+import inspect
+import time
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.virtual_time import VirtualClock
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Virtual time. A sync test drives coroutines with `clock.run(...)`."""
+    clock = VirtualClock()
+    monkeypatch.setattr(time, "time", clock.time)
+    monkeypatch.setattr(time, "monotonic", clock.monotonic)
+    return clock
+
+
+@pytest.fixture(autouse=True)
+def run(request):
+    is_async = inspect.iscoroutinefunction(request.function)
+    if is_async and not request.node.get_closest_marker("real_time"):
+        return request.getfixturevalue("clock").run
+    return asyncio.run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    test, fixtures = pyfuncitem.obj, pyfuncitem.funcargs
+    if not inspect.iscoroutinefunction(test):
+        return None
+    fixtures["run"](test(**{name: fixtures[name] for name in inspect.signature(test).parameters}))
+    return True

@@ -1,0 +1,40 @@
+"""A clock that jumps ahead whenever the event loop would sleep."""
+
+import asyncio
+import selectors
+
+# 2026-12-01 00:00:00 UTC
+EPOCH = 1_796_083_200
+
+
+class VirtualClock:
+    def __init__(self):
+        self.elapsed = 0.0
+
+    def monotonic(self):
+        return 1000 + self.elapsed
+
+    def time(self):
+        return EPOCH + self.elapsed
+
+    def new_loop(self):
+        return asyncio.SelectorEventLoop(_JumpingSelector(self))
+
+    def run(self, coroutine):
+        with asyncio.Runner(loop_factory=self.new_loop) as runner:
+            return runner.run(coroutine)
+
+
+class _JumpingSelector(selectors.DefaultSelector):
+    def __init__(self, clock):
+        super().__init__()
+        self._clock = clock
+
+    def select(self, timeout=None):
+        if timeout is None:  # no timer is set, so only a thread can wake the loop
+            ready = super().select(10)
+            assert ready, "deadlock: every task waits and no timer is set"
+            return ready
+        if timeout > 0:
+            self._clock.elapsed += max(timeout, 1e-6)
+        return super().select(0)
