@@ -1,0 +1,218 @@
+"""A test's handle on one simulated account."""
+
+import random
+import secrets
+from typing import Literal
+
+import attrs
+
+from ._arguments import (
+    Amount,
+    Moment,
+    check_choice,
+    check_count,
+    to_decimal,
+    to_id,
+    to_milliseconds,
+    to_positive,
+)
+from ._book import Book
+from ._generate import Generator, add_algo, made_up_terms
+from ._records import ALGO_TYPES, DAY, MARGIN_MODES, SECOND, ZERO, Algo, Bill, BillType, Order
+from ._venue import Login, Venue
+from ._wire import Json
+
+# name: the type when money comes in, and when it goes out
+_BILL_TYPES = {
+    "fee": (BillType.OPEN_TAKER_FEE, BillType.OPEN_TAKER_FEE),
+    "profit": (BillType.CLOSE_LONG, BillType.CLOSE_LONG),
+    "funding": (BillType.FUNDING_IN, BillType.FUNDING_OUT),
+    "transfer": (BillType.TRANSFER_IN, BillType.TRANSFER_OUT),
+}
+
+
+class Account:
+    """Made by `Simulator.htx_account` and `Simulator.wooxpro_account`."""
+
+    def __init__(self, venue: Venue, login: Login, api_key: str | None, rng: random.Random) -> None:
+        self._venue = venue
+        self._login = login
+        self._book: Book = login.book
+        self._market = venue.market
+        self._rng = rng
+        self.uid = login.uid
+        self.memo = login.memo
+        self.api_key, self.api_secret = self.add_key(api_key, login.secret)
+
+    def __repr__(self) -> str:
+        return f"<Account {self._venue.name} uid={self.uid}>"
+
+    def add_key(self, api_key: str | None = None, api_secret: str | None = None) -> tuple[str, str]:
+        """Another key and secret on the same UID, and so on the same allowance."""
+        api_key, api_secret = api_key or secrets.token_hex(16), api_secret or secrets.token_hex(16)
+        if api_key in self._venue.logins:
+            raise ValueError("another account already has this api_key")
+        self._venue.logins[api_key] = attrs.evolve(self._login, secret=api_secret)
+        return api_key, api_secret
+
+    def generate(
+        self,
+        contract: str,
+        orders: int | None = None,
+        days: float = 88,
+        bursty: bool = False,
+        algo_orders: int = 0,
+        *,
+        fills: int | None = None,
+    ) -> None:
+        """Add seeded history that ends now: `orders` orders (500), or exactly `fills` fills."""
+        if orders is not None and fills is not None:
+            raise ValueError("give orders or fills, not both")
+        orders = check_count("orders", 500 if orders is None else orders)
+        check_count("fills", fills or 0)
+        check_count("algo_orders", algo_orders)
+        now = self._market.now()
+        start, end = now - int(to_positive("days", days) * DAY), now - SECOND
+        if start >= end:
+            raise ValueError(f"days must come to more than a second, not {days!r}")
+        generator = Generator(
+            self._book, self._market.contract(contract), self._rng, start, end, bursty
+        )
+        fill_counts = generator.fill_counts(orders, fills)
+        generator.add_orders(fill_counts)
+        generator.add_funding_and_transfers(len(fill_counts))
+        generator.add_algos(algo_orders)
+
+    def add_order(
+        self,
+        contract: str,
+        created_at: Moment | None = None,
+        updated_at: Moment | None = None,
+        state: Literal["filled", "canceled", "open"] = "filled",
+        margin_mode: str = "isolated",
+        volume: int = 1,
+        order_id: int | str | None = None,
+    ) -> str:
+        """Add a buy order and return its id.
+
+        A filled one comes with its fill and fee. An open one rests at half the market price.
+        """
+        check_choice("state", state, ("filled", "canceled", "open"))
+        check_choice("margin_mode", margin_mode, MARGIN_MODES)
+        listed, (created, updated) = (
+            self._market.contract(contract),
+            self._times(created_at, updated_at),
+        )
+        id = self._market.new_order_id(created) if order_id is None else to_id("order_id", order_id)
+        if id in self._book.by_id:
+            raise ValueError(f"the account already has an order {id}")
+        price = listed.on_tick(listed.price / 2) if state == "open" else listed.price
+        terms = made_up_terms(
+            self._book, listed, "buy", margin_mode, check_count("volume", volume, 1), price
+        )
+        order = Order(self._market.new_id(created), created, updated, listed, id, terms, state)
+        self._book.record(order)
+        if state == "filled":
+            self._book.record_fill(order, updated, price, volume, ZERO, is_maker=True)
+        return str(id)
+
+    def add_algo_order(
+        self,
+        contract: str,
+        type: str = "trailing_stop",
+        created_at: Moment | None = None,
+        state: Literal["active", "effective", "canceled", "failed"] = "canceled",
+        margin_mode: str = "isolated",
+        updated_at: Moment | None = None,
+    ) -> str:
+        """Add an algo order and return its id."""
+        algo = add_algo(
+            self._book,
+            self._market.contract(contract),
+            check_choice("type", type, ALGO_TYPES),
+            check_choice("state", state, ("active", "effective", "canceled", "failed")),
+            check_choice("margin_mode", margin_mode, MARGIN_MODES),
+            *self._times(created_at, updated_at),
+        )
+        return str(algo.order_id)
+
+    def add_bill(
+        self,
+        contract: str | None,
+        created_at: Moment | None = None,
+        type: str | int = "funding",
+        amount: Amount = 1,
+        id: int | str | None = None,
+        margin_mode: str = "cross",
+    ) -> str:
+        """Add a bill and return its id.
+
+        `type` is fee, profit, funding, transfer, or the venue's own number for it.
+        """
+        check_choice("margin_mode", margin_mode, MARGIN_MODES)
+        listed = self._market.contract(contract) if contract else None
+        (at, _), money = self._times(created_at, None), to_decimal("amount", amount)
+        if str(type).isdecimal():
+            number = self._venue.bill_type(int(type))
+        else:
+            number = _BILL_TYPES[check_choice("type", str(type), _BILL_TYPES)][money < 0]
+        row_id = self._market.new_id(at) if id is None else to_id("id", id)
+        self._book.bills.add(Bill(row_id, at, at, listed, number, money, margin_mode, row_id))
+        self._book.bills.ids_follow_time &= id is None
+        return str(row_id)
+
+    def fill(self, order_id: int | str, volume: int | None = None) -> None:
+        """Fill a resting order now, at its own price: all that is left of it, or `volume`."""
+        order = self._unfinished(order_id)
+        if isinstance(order, Algo):
+            raise ValueError(f"{order_id} is an algo order: set_price() fires it")
+        volume = order.remaining if volume is None else check_count("volume", volume, 1)
+        if volume > order.remaining:
+            raise ValueError(f"order {order_id} has only {order.remaining} left to fill")
+        assert order.terms.price  # or it would not be resting
+        self._book.fill(order, volume, order.terms.price, is_maker=True)
+
+    def cancel(self, order_id: int | str) -> None:
+        """Cancel an order or an algo order now, as if from the venue's web page."""
+        self._book.cancel(self._unfinished(order_id))
+
+    def held(
+        self, kind: str, contract: str | None = None, margin_mode: str | None = None
+    ) -> list[Json]:
+        """The rows of a complete history, as the venue writes them, oldest first."""
+        return self._venue.held(
+            self._book,
+            check_choice("kind", kind, self._venue.kinds),
+            self._market.contract(contract) if contract else None,
+            check_choice("margin_mode", margin_mode, (None, *MARGIN_MODES)),
+        )
+
+    @property
+    def placed(self) -> list[Json]:
+        """Every order and algo order that was accepted through the API, oldest first."""
+        return [
+            {
+                "order_id": str(order.order_id),
+                "client_order_id": order.client_id,
+                "contract": self._venue.spell(order.terms.contract),
+                "type": order.type if isinstance(order, Algo) else order.terms.type,
+            }
+            for order in self._book.placed
+        ]
+
+    def _times(self, created_at: Moment | None, updated_at: Moment | None) -> tuple[int, int]:
+        created = (
+            self._market.now() if created_at is None else to_milliseconds("created_at", created_at)
+        )
+        updated = created if updated_at is None else to_milliseconds("updated_at", updated_at)
+        if updated < created:
+            raise ValueError("updated_at is before created_at")
+        return created, updated
+
+    def _unfinished(self, order_id: int | str) -> Order | Algo:
+        order = self._book.by_id.get(to_id("order_id", order_id))
+        if order is None:
+            raise ValueError(f"the account has no order {order_id}")
+        if order.state not in ("open", "active"):
+            raise ValueError(f"order {order_id} is already {order.state}")
+        return order

@@ -1,0 +1,309 @@
+"""The trading engine: one account's orders, positions and money, the same on both venues."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+
+import attrs
+
+from ._market import Market
+from ._records import (
+    ALGO_TYPES,
+    DEFAULT_LEVERAGE,
+    HOUR,
+    OPPOSITE,
+    PRECISION,
+    ZERO,
+    Algo,
+    Bill,
+    BillType,
+    Contract,
+    Fill,
+    Order,
+    Position,
+    Reason,
+    RefusedError,
+    Terms,
+    Trail,
+    Trigger,
+)
+from ._table import Table
+
+
+def bills_of(fill: Fill, new_id: Callable[[int], int]) -> list[Bill]:
+    terms, at = fill.terms, fill.created
+    fee_type = BillType.OPEN_TAKER_FEE + 2 * terms.closes + fill.is_maker
+    bills = [
+        Bill(new_id(at), at, at, terms.contract, fee_type, -fill.fee, terms.margin_mode, fill.id)
+    ]
+    if fill.profit:
+        type = BillType.CLOSE_LONG if terms.side == "sell" else BillType.CLOSE_SHORT
+        bills.append(
+            Bill(new_id(at), at, at, terms.contract, type, fill.profit, terms.margin_mode, fill.id)
+        )
+    return bills
+
+
+class Book:
+    """The market has unlimited depth at one price, and nobody is ever liquidated."""
+
+    def __init__(self, market: Market, *, hedged: bool, cash: Decimal, forgets_ids: bool) -> None:
+        self.market = market
+        self.hedged = hedged
+        self.cash = cash
+        self.forgets_ids = forgets_ids
+        self.orders: Table[Order] = Table()
+        self.fills: Table[Fill] = Table()
+        self.bills: Table[Bill] = Table()
+        self.algos: dict[str, Table[Algo]] = {type: Table() for type in ALGO_TYPES}
+        self.by_id: dict[int, Order | Algo] = {}
+        self.resting: dict[Order, Decimal] = {}  # with the margin that each one freezes
+        self.waiting: list[Algo] = []
+        self.positions: dict[tuple[Contract, str, str], Position] = {}
+        self.leverages: dict[tuple[Contract, str], int] = {}
+        self.placed: list[Order | Algo] = []
+        self._by_client_id: dict[str, Order | Algo] = {}
+
+    @property
+    def unrealised(self) -> Decimal:
+        return sum((position.unrealised for position in self.positions.values()), ZERO)
+
+    @property
+    def position_margin(self) -> Decimal:
+        return sum((position.margin for position in self.positions.values()), ZERO)
+
+    @property
+    def frozen(self) -> Decimal:
+        return sum(self.resting.values(), ZERO)
+
+    @property
+    def available(self) -> Decimal:
+        return self.cash + self.unrealised - self.position_margin - self.frozen
+
+    def leverage(self, contract: Contract, margin_mode: str) -> int:
+        return self.leverages.get((contract, margin_mode), DEFAULT_LEVERAGE)
+
+    def set_leverage(self, contract: Contract, margin_mode: str, leverage: int) -> None:
+        self.leverages[contract, margin_mode] = leverage
+        for key, position in self.positions.items():
+            if key[:2] == (contract, margin_mode):
+                position.terms = attrs.evolve(position.terms, leverage=leverage)
+
+    def closable(self, terms: Terms) -> int:
+        position = self.positions.get(terms.position_key)
+        return max(0, -terms.sign * position.amount) if position else 0
+
+    def resolve(self, client_id: str | None) -> Order | Algo | None:
+        order = self._by_client_id.get(client_id or "")
+        if order and self.forgets_ids:
+            is_recent = self.market.now() - order.created < 8 * HOUR
+            return order if is_recent and order.state in ("open", "active") else None
+        return order
+
+    def place(
+        self, terms: Terms, client_id: str | None = None, exits: Sequence[Trigger] = ()
+    ) -> Order:
+        self._check(terms, client_id)
+        if any(trigger.is_met(terms.price or terms.contract.price) for trigger in exits):
+            raise RefusedError(Reason.TRIGGER_PASSED)
+        order = self._submit(terms, exits)
+        self._accept(order, client_id)
+        return order
+
+    def place_algo(
+        self,
+        terms: Terms,
+        type: str,
+        triggers: Sequence[Trigger] = (),
+        trail: Trail | None = None,
+        client_id: str | None = None,
+    ) -> Algo:
+        self._check(terms, client_id)
+        if type in ("tp", "sl", "tpsl"):
+            terms = attrs.evolve(terms, reduce_only=True)
+            if self.closable(terms) < max(terms.volume, 1):
+                raise RefusedError(Reason.NOTHING_TO_CLOSE)
+            if any(trigger.is_met(terms.contract.price) for trigger in triggers):
+                raise RefusedError(Reason.TRIGGER_PASSED)
+        algo = self._new_algo(terms, type, tuple(triggers))
+        if trail:
+            algo.trail = trail
+            trail.follow(terms.contract.price, terms.sign)
+        self._accept(algo, client_id)
+        self.record(algo)
+        return algo
+
+    def record(self, order: Order | Algo) -> None:
+        self.by_id[order.order_id] = order
+        if isinstance(order, Algo):
+            self.algos[order.type].add(order)
+            if order.state == "active":
+                self.waiting.append(order)
+        else:
+            self.orders.add(order)
+            if order.state == "open":
+                self._freeze(order)
+
+    def record_fill(
+        self, order: Order, at: int, price: Decimal, volume: int, profit: Decimal, *, is_maker: bool
+    ) -> Fill:
+        terms, new_id = order.terms, self.market.new_id
+        fill = Fill(
+            new_id(at),
+            at,
+            at,
+            terms.contract,
+            order.order_id,
+            terms,
+            price,
+            volume,
+            profit,
+            is_maker,
+        )
+        order.fills += (fill,)
+        self.fills.add(fill)
+        for bill in bills_of(fill, new_id):
+            self.bills.add(bill)
+        return fill
+
+    def cancel(self, order: Order | Algo) -> None:
+        if order.state not in ("open", "active"):
+            is_filled = order.state in ("filled", "effective")
+            raise RefusedError(Reason.ALREADY_FILLED if is_filled else Reason.ALREADY_CANCELED)
+        self._finish(order, "canceled")
+
+    def fill(self, order: Order, volume: int, price: Decimal, *, is_maker: bool) -> None:
+        terms, now = order.terms, self.market.now()
+        closed = min(volume, self.closable(terms))
+        if terms.closes and closed < volume:  # the position shrank while the order rested
+            if closed:
+                self.fill(order, closed, price, is_maker=is_maker)
+            return self._finish(order, "canceled")
+
+        position = self.positions.pop(terms.position_key, None) or Position(terms, now, now)
+        profit = (position.entry_price - price) * terms.sign * closed * terms.contract.size
+        fill = self.record_fill(order, now, price, volume, profit, is_maker=is_maker)
+        self.cash += profit - fill.fee
+        position.amount += terms.sign * closed
+        if opened := volume - closed:
+            position = position if position.amount else Position(terms, now, now)
+            held = abs(position.amount)
+            average = (position.entry_price * held + price * opened) / (held + opened)
+            position.entry_price = average.quantize(PRECISION)
+            position.amount += terms.sign * opened
+        position.updated = now
+        position.realised += profit
+        position.fees += fill.fee
+        if position.amount:
+            self.positions[terms.position_key] = position
+
+        for attached in order.exits:
+            if attached.state == "dormant":
+                attached.state = "active"
+                self.record(attached)
+        if order.remaining:
+            self.orders.touch(order, now)
+            return self._freeze(order)
+        return self._finish(order, "filled")
+
+    def react(self, contract: Contract) -> None:
+        """Fill and fire whatever the contract's new price has reached."""
+        for order in list(self.resting):
+            terms = order.terms
+            if terms.contract is contract and terms.price and _is_marketable(terms):
+                self.fill(order, order.remaining, terms.price, is_maker=True)
+        for algo in list(self.waiting):
+            if algo.contract is contract and algo.state == "active":
+                self._watch(algo, contract.price)
+
+    def _check(self, terms: Terms, client_id: str | None) -> None:
+        if self.resolve(client_id):
+            raise RefusedError(Reason.DUPLICATE)
+        if self.hedged == (terms.position_side == "both"):
+            raise RefusedError(Reason.POSITION_MODE)
+
+    def _accept(self, order: Order | Algo, client_id: str | None) -> None:
+        self.placed.append(order)
+        if client_id:
+            order.client_id = client_id
+            self._by_client_id[client_id] = order
+
+    def _submit(self, terms: Terms, exits: Sequence[Trigger]) -> Order:
+        opened = terms.volume - self.closable(terms)
+        if opened > 0 and terms.closes:
+            raise RefusedError(Reason.NOTHING_TO_CLOSE)
+        if opened > 0 and terms.margin(opened) > self.available:
+            raise RefusedError(Reason.MARGIN)
+        market, now = self.market, self.market.now()
+        order = Order(market.new_id(now), now, now, terms.contract, market.new_order_id(now), terms)
+        order.exits = self._attach(terms, exits)
+        self.record(order)
+        takes = _is_marketable(terms)
+        if takes and terms.type != "post_only":
+            self.fill(order, terms.volume, terms.contract.price, is_maker=False)
+        elif takes or terms.time_in_force != "gtc":
+            self._finish(order, "canceled")
+        return order
+
+    def _new_algo(self, terms: Terms, type: str, triggers: tuple[Trigger, ...]) -> Algo:
+        now = self.market.now()
+        id, order_id = self.market.new_id(now), self.market.new_order_id(now)
+        return Algo(id, now, now, terms.contract, order_id, terms, type, triggers)
+
+    def _attach(self, terms: Terms, triggers: Sequence[Trigger]) -> tuple[Algo, ...]:
+        closing = attrs.evolve(terms, side=OPPOSITE[terms.side], reduce_only=True)
+        exits = tuple(self._new_algo(closing, trigger.name, (trigger,)) for trigger in triggers)
+        for one, other in zip(exits, reversed(exits), strict=True):
+            one.state, one.sibling = "dormant", None if other is one else other
+        return exits
+
+    def _freeze(self, order: Order) -> None:
+        self.resting[order] = ZERO if order.terms.closes else order.terms.margin(order.remaining)
+
+    def _finish(self, order: Order | Algo, state: str) -> None:
+        order.state = state
+        if isinstance(order, Algo):
+            self.algos[order.type].touch(order, self.market.now())
+            self.waiting.remove(order)
+            return
+        self.orders.touch(order, self.market.now())
+        del self.resting[order]
+        for attached in order.exits:
+            if attached.state == "dormant":
+                attached.state = "expired"
+
+    def _watch(self, algo: Algo, price: Decimal) -> None:
+        if trail := algo.trail:
+            sign = algo.terms.sign
+            trail.follow(price, sign)
+            if (stop := trail.stop(sign)) and (price - stop) * sign >= 0:
+                is_limit = trail.order_type == "formula_price"
+                self._fire(algo, algo.terms.contract.on_tick(stop) if is_limit else None)
+        elif met := [trigger for trigger in algo.triggers if trigger.is_met(price)]:
+            self._fire(algo, met[0].order_price)
+
+    def _fire(self, algo: Algo, price: Decimal | None) -> None:
+        terms, volume = algo.terms, algo.terms.volume
+        is_exit = algo.type in ("tp", "sl", "tpsl")
+        if is_exit:
+            held = self.closable(terms)
+            volume = min(volume or held, held) or 1  # with nothing held, it fails below
+        terms = attrs.evolve(
+            terms,
+            volume=volume,
+            price=price,
+            type="limit" if price else "market",
+            source="tpsl" if is_exit else "trigger",
+        )
+        algo.fired_at_price = terms.contract.price
+        try:
+            algo.child = self._submit(terms, algo.exits)
+            algo.child.parent_id = algo.order_id
+        except RefusedError as refusal:
+            algo.failure = refusal.reason
+        self._finish(algo, "failed" if algo.failure else "effective")
+        if algo.sibling and algo.sibling.state == "active":
+            self._finish(algo.sibling, "canceled")
+
+
+def _is_marketable(terms: Terms) -> bool:
+    return terms.price is None or (terms.price - terms.contract.price) * terms.sign >= 0

@@ -1,0 +1,55 @@
+"""Failures that a test can ask for, and the choice of which call meets one."""
+
+import enum
+import random
+
+import attrs
+
+
+class Fault(enum.StrEnum):
+    """What goes wrong with a call."""
+
+    # The call has no effect.
+    CONNECT_ERROR = enum.auto()
+    DROP_REQUEST = enum.auto()
+    BUSY = enum.auto()
+    RATE_LIMIT = enum.auto()
+    BAN = enum.auto()
+    MAINTENANCE = enum.auto()
+    # The call takes effect, but the caller cannot tell.
+    DROP_REPLY = enum.auto()
+    HANG = enum.auto()
+    HTML_502 = enum.auto()
+    CUT_OFF_JSON = enum.auto()
+    BUSY_AFTER = enum.auto()
+    # A look-up or list of orders shows none yet. Other calls pass this fault by.
+    NOT_FOUND = enum.auto()
+
+
+@attrs.define
+class Injection:
+    fault: Fault
+    times: float
+    rate: float
+    path: str
+    skip: int
+
+
+@attrs.define
+class Injector:
+    injections: list[Injection] = attrs.Factory(list)
+
+    def draw(self, path: str, rng: random.Random, *, shows_orders: bool) -> Fault | None:
+        """The fault that this call meets. The earliest injection that is due wins."""
+        drawn = None
+        for injection in self.injections:
+            if injection.path not in path:
+                continue
+            if injection.fault is Fault.NOT_FOUND and not shows_orders:
+                continue
+            if injection.skip:
+                injection.skip -= 1
+            elif drawn is None and injection.times and rng.random() < injection.rate:
+                injection.times -= 1
+                drawn = injection.fault
+        return drawn

@@ -1,0 +1,3 @@
+from ._gateway import Htx
+
+__all__ = ["Htx"]

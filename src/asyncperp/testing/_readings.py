@@ -1,0 +1,54 @@
+"""The rules that the venues leave undocumented."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, Self
+
+import attrs
+from attrs.validators import ge, instance_of, optional
+
+from ._arguments import one_of
+
+
+def _rule(default: object, *others: object, loses_rows: bool = False) -> Any:
+    return attrs.field(
+        default=default,
+        validator=one_of(default, *others),
+        metadata={"deviations": () if loses_rows else others},
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Readings:
+    """One way to read each undocumented rule. The defaults are the likeliest."""
+
+    cursor_inclusive: bool = _rule(False, True)
+    cursor_ignored: bool = _rule(False, True, loses_rows=True)
+    next_is_older: bool = _rule(False, True)
+    page_size: int | None = attrs.field(
+        default=None, validator=optional([instance_of(int), ge(1)]), metadata={"deviations": (20,)}
+    )
+    row_order: Literal["documented", "reversed", "shuffled"] = _rule(
+        "documented", "reversed", "shuffled"
+    )
+    start_inclusive: bool = _rule(True, False)
+    end_inclusive: bool = _rule(True, False)
+    whole_seconds: bool = _rule(False, True)
+    filter_on: Literal["created", "updated"] = _rule("created", "updated")
+    survivors: Literal["newest", "oldest", "arbitrary"] = _rule("newest", "oldest", "arbitrary")
+    out_of_range: Literal["error", "clamp"] = _rule("error", "clamp")
+    fill_retention_days: int = _rule(90, 3, loses_rows=True)
+    empty_as_null: bool = _rule(False, True)
+    header_family: Literal["both", "x-api", "x-bm"] = _rule("both", "x-api", "x-bm")
+    clock_error: Literal["code", "verification"] = _rule("code", "verification")
+
+    @classmethod
+    def each(cls) -> Iterator[Self]:
+        """The default, then every single deviation under which all rows can still be fetched."""
+        yield cls()
+        for field in attrs.fields(cls):
+            for value in field.metadata["deviations"]:
+                yield cls(**{field.name: value})
+
+    def __repr__(self) -> str:
+        deviations = attrs.asdict(self, filter=lambda field, value: value != field.default)
+        return f"Readings({', '.join(f'{name}={value!r}' for name, value in deviations.items())})"

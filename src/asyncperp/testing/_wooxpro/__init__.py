@@ -1,0 +1,3 @@
+from ._gateway import WooXPro
+
+__all__ = ["WooXPro"]

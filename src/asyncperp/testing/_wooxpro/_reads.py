@@ -1,0 +1,173 @@
+"""The endpoints that change nothing. None of them pages: rows past the cap are just left out."""
+
+import heapq
+import zlib
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Any
+
+from .._records import DAY, SECOND, Algo, Order, Position, Reason, RefusedError
+from .._table import ID, R, Span, Table
+from .._venue import Query, VenueError
+from .._wire import Json, matches
+from . import _rows as rows
+
+_HISTORY_CAP = 200
+_OPEN_CAP = 100
+
+
+def is_in_history(order: Order | Algo) -> bool:
+    return order.state != "active"
+
+
+def order_history(query: Query) -> list[Json]:
+    book, contract = query.book, query.contract("symbol")
+    id, client_id = query.params.integer("order_id", 0), query.params.text("client_order_id", "")
+    first, last = _window_in_seconds(query)
+    by_update = query.readings.filter_on == "updated"
+    tables: list[Table[Any]] = [book.orders, *book.algos.values()]
+    spans = [table.between(contract, first, last, by_update=by_update) for table in tables]
+
+    def keep(order: Order | Algo) -> bool:
+        return (
+            is_in_history(order)
+            and id in (0, order.order_id)
+            and client_id in ("", rows.client_id(order))
+        )
+
+    return list(map(rows.order, _capped(query, spans, keep, _HISTORY_CAP)))
+
+
+def fills(query: Query) -> list[Json]:
+    id = query.params.integer("order_id", 0)
+    if query.params.has("client_order_id"):
+        order = query.book.resolve(query.params.text("client_order_id"))
+        id = order.order_id if order else -1
+    span = query.book.fills.between(query.optional_contract("symbol"), *_window_in_seconds(query))
+    return list(
+        map(rows.fill, _capped(query, [span], lambda fill: id in (0, fill.order_id), _HISTORY_CAP))
+    )
+
+
+def bills(query: Query) -> list[Json]:
+    flow = query.params.integer("flow_type", 0, most=5)
+    cap = query.params.integer("page_size", 100, least=1, most=1000)
+    span = query.book.bills.between(query.optional_contract("symbol"), *_window(query, unit=1))
+    return list(
+        map(
+            rows.bill,
+            _capped(query, [span], lambda bill: flow in (0, rows.FLOW_OF[bill.type]), cap),
+        )
+    )
+
+
+def order(query: Query) -> Json:
+    contract, found = (
+        query.contract("symbol"),
+        query.book.by_id.get(query.params.integer("order_id")),
+    )
+    if not found or found.contract is not contract:
+        raise RefusedError(Reason.NO_SUCH_ORDER)
+    return rows.order(found)
+
+
+def open_orders(query: Query) -> list[Json]:
+    params, contract = query.params, query.optional_contract("symbol")
+    type = params.choice("type", ("limit", "market", "trailing"), "")
+    traded_only = params.choice("order_state", ("all", "partially_filled"), "all") != "all"
+    found: list[Order | Algo] = [
+        order for order in query.book.resting if order.fills or not traded_only
+    ]
+    found += (algo for algo in query.book.waiting if algo.trail and not traded_only)
+
+    def keep(order: Order | Algo) -> bool:
+        return matches((contract, order.contract), (type, rows.order_type(order)))
+
+    return list(map(rows.order, _capped(query, [Span.of(found)], keep, _limit(query))))
+
+
+def plan_orders(query: Query) -> list[Json]:
+    contract = query.optional_contract("symbol")
+    type = query.params.choice("type", ("limit", "market"), "")
+    plan_type = query.params.choice("plan_type", ("plan", "profit_loss"), "")
+
+    def keep(algo: Algo) -> bool:
+        return not algo.trail and matches(
+            (contract, algo.contract),
+            (type, "limit" if algo.triggers[0].order_price else "market"),
+            (plan_type, "plan" if algo.type == "trigger" else "profit_loss"),
+        )
+
+    return list(
+        map(rows.plan_order, _capped(query, [Span.of(query.book.waiting)], keep, _limit(query)))
+    )
+
+
+def positions(query: Query) -> list[Json]:
+    return list(map(rows.position, _positions(query)))
+
+
+def positions_v2(query: Query) -> list[Json]:
+    return list(map(rows.position_v2, _positions(query)))
+
+
+def balance(query: Query) -> list[Json]:
+    return [rows.balance(query.book)]
+
+
+def contracts(query: Query) -> Json:
+    try:
+        return {
+            "symbols": [rows.contract(listed, query.now) for listed in query.contracts("symbol")]
+        }
+    except RefusedError:
+        raise VenueError(40012, "SYMBOL_NOT_EXIST", 400) from None
+
+
+def funding_rate(query: Query) -> Json:
+    return rows.funding_rate(query.contract("symbol"), query.now)
+
+
+def system_time(query: Query) -> Json:
+    raise VenueError(-107, "The gateway has no such service.")
+
+
+def _positions(query: Query) -> list[Position]:
+    contracts = query.contracts("symbol")
+    return [held for held in query.book.positions.values() if held.terms.contract in contracts]
+
+
+def _limit(query: Query) -> int:
+    return query.params.integer("limit", _OPEN_CAP, least=1, most=_OPEN_CAP)
+
+
+def _window_in_seconds(query: Query) -> tuple[int, int]:
+    return _window(query, unit=SECOND, widest=90 * DAY)
+
+
+def _window(query: Query, *, unit: int, widest: float = float("inf")) -> tuple[int, int]:
+    """The first and last millisecond that the request covers."""
+    params, readings = query.params, query.readings
+    if not params.has("start_time") and not params.has("end_time"):
+        return query.now - 7 * DAY, query.now
+    start, end = params.integer("start_time") * unit, params.integer("end_time") * unit
+    if not 0 < end - start <= widest:
+        raise RefusedError(Reason.ILLEGAL, "end_time")
+    step = unit if readings.whole_seconds else 1
+    return (
+        start if readings.start_inclusive else start + step,
+        end + step - 1 if readings.end_inclusive else end - 1,
+    )
+
+
+def _capped(query: Query, spans: Sequence[Span[R]], keep: Callable[[R], bool], cap: int) -> list[R]:
+    if query.params.choice("account", ("futures", "copy_trading"), "futures") != "futures":
+        return []
+    descending = query.readings.survivors != "oldest"
+    walks = (span.walk(descending=descending) for span in spans)
+    found = filter(keep, heapq.merge(*walks, key=ID, reverse=descending))
+    if query.readings.survivors == "arbitrary":
+        survivors = heapq.nsmallest(cap, found, key=lambda row: zlib.crc32(b"%d" % row.id))
+    else:
+        survivors = list(islice(found, cap))
+    return query.arrange(sorted(survivors, key=ID, reverse=True))
