@@ -228,5 +228,7 @@ def _collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_count()[0] > 100_000:
+            gc.collect()  # the one scan that is due, now and not in the middle of a benchmark
         if was_enabled:
             gc.enable()
