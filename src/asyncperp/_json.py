@@ -1,0 +1,33 @@
+"""JSON in which no number passes through a float."""
+
+import json
+from decimal import Decimal
+from typing import Any
+
+_decoder = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal)
+
+
+def loads(body: bytes) -> Any:
+    return _decoder.decode(body.decode("utf-8-sig"))
+
+
+def dumps(value: Any) -> str:
+    """Compact JSON, with decimals as bare numbers in plain digits."""
+    match value:
+        case dict():
+            members = (f"{json.dumps(str(key))}:{dumps(item)}" for key, item in value.items())
+            return "{" + ",".join(members) + "}"
+        case list() | tuple():
+            return "[" + ",".join(map(dumps, value)) + "]"
+        case Decimal() | float():
+            return plain(value)
+        case _:
+            return json.dumps(value)
+
+
+def plain(number: Decimal | float) -> str:
+    """Digits with no exponent, which neither venue is known to read."""
+    exact = Decimal(str(number))
+    if not exact.is_finite():
+        raise ValueError(f"{number} is not a finite number")
+    return format(exact, "f")
