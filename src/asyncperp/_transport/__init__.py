@@ -1,0 +1,1 @@
+"""Retry, permit, sign, send, classify. Nothing here knows a venue."""

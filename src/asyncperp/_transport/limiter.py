@@ -1,0 +1,118 @@
+"""Calls queue here: in order, paced by aiolimiter, and let through by the ledger."""
+
+import asyncio
+import math
+import os
+import threading
+from collections.abc import Mapping
+from contextlib import nullcontext
+
+from aiolimiter import AsyncLimiter
+from attrs import Factory, define, evolve
+
+from asyncperp import _arguments as check
+from asyncperp._transport.endpoint import BUCKETS, Bucket
+from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Claim, Ledger, Outcome, Release
+from asyncperp._transport.reply import BAN, Reply
+from asyncperp.errors import BannedError
+
+# A request that was abandoned may still be on its way to the venue.
+_STRAGGLER = 0.5
+# Neither venue says how long a 418 lasts.
+DEFAULT_BAN = 3600.0
+
+
+@define
+class _Line:
+    """One event loop's queue for one bucket. Single calls and bulk work queue apart."""
+
+    claim: Claim
+    turn: asyncio.Lock = Factory(asyncio.Lock)
+    pace: float = 0
+    pacer: AsyncLimiter | None = None
+
+    def keep_to(self, pace: float) -> None:
+        if pace != self.pace:
+            # Room for two calls absorbs a late timer without letting a burst build up.
+            self.pace, self.pacer = pace, AsyncLimiter(2, 2 / pace) if pace else None
+
+
+class Limiter:
+    """Sets the limits that clients keep to, as `{"htx.read": (calls, seconds)}`.
+
+    Calls are counted per UID across the whole process, whichever `Limiter` they go through.
+    """
+
+    def __init__(self, limits: Mapping[str, tuple[int, float]] | None = None) -> None:
+        self._buckets = dict(_configured(name, limit) for name, limit in (limits or {}).items())
+        self._ledger: Ledger = PROCESS_LEDGER
+        self._thread = threading.local()
+
+    async def _acquire(self, account: str, bucket: Bucket, fetch: asyncio.Lock | None) -> Release:
+        line = self._line(account, bucket, bulk=fetch is not None)
+        # A fetch has one call in the line at a time, so fetches take turns.
+        async with fetch or nullcontext(), line.turn:
+            if line.pacer:
+                await line.pacer.acquire()
+            while True:
+                answer = await self._ledger.take(line.claim)
+                if answer.banned:
+                    raise _banned(answer.banned)
+                line.keep_to(answer.pace)
+                if answer.release:
+                    return answer.release
+                await asyncio.sleep(min(answer.wait, POLL, bucket.period))
+
+    def _bucket(self, declared: Bucket) -> Bucket:
+        return self._buckets.get(declared.name, declared)
+
+    def _line(self, account: str, bucket: Bucket, *, bulk: bool) -> _Line:
+        loop = asyncio.get_running_loop()
+        if getattr(self._thread, "loop", None) is not loop:
+            self._thread.loop, self._thread.lines = loop, {}
+        lines: dict[tuple[str, str, bool], _Line] = self._thread.lines
+        key = (account, bucket.name, bulk)
+        if key not in lines:
+            lines[key] = _Line(Claim(account, bucket, os.urandom(8).hex(), bulk))
+        return lines[key]
+
+
+DEFAULT_LIMITER = Limiter()
+
+
+def outcome(bucket: Bucket, buckets: list[Bucket], reply: Reply | None) -> Outcome:
+    """What a sent call means for `bucket`, one of the `buckets` that it was counted in."""
+    if reply is None or reply.status is None:
+        return Outcome(hold=bucket.period + _STRAGGLER)
+    usage = reply.usage
+    described = next((b for b in buckets if usage and b.period == usage.period), buckets[-1])
+    if bucket is not described:
+        usage = None
+    # A narrow bucket's refusal must not hold up the wider one, which cancels need.
+    spared = bucket is not buckets[0] and usage is not None and usage.remaining > 0
+    return Outcome(
+        hold=bucket.period,
+        remaining=usage.remaining if usage else None,
+        refused=reply.refused_for_rate and not spared,
+        pause=reply.retry_after or (usage and usage.reset_in) or bucket.period,
+        ban=(reply.retry_after or DEFAULT_BAN) if reply.rule is BAN else 0,
+    )
+
+
+def _configured(name: str, limit: tuple[int, float]) -> tuple[str, Bucket]:
+    declared = BUCKETS[check.choice("a limit's name", name, BUCKETS)]
+    check.require(
+        isinstance(limit, tuple | list) and len(limit) == 2,
+        f"the limit for {name} must be (calls, seconds), not {limit!r}",
+    )
+    count = check.whole(f"the calls of {name}", limit[0])
+    period = float(check.positive(f"the seconds of {name}", limit[1]))
+    return declared.name, evolve(declared, count=count, period=period)
+
+
+def _banned(seconds: float) -> BannedError:
+    error = BannedError(
+        f"not sent: the venue answered 418, so this UID stays silent for {math.ceil(seconds)} s"
+    )
+    error.retry_after = seconds
+    return error

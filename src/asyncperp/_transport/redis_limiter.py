@@ -1,0 +1,203 @@
+"""One allowance for many processes, kept in Redis."""
+
+import asyncio
+import json
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from attrs import Factory, asdict, define, evolve
+
+from asyncperp import _arguments as check
+from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Answer, Claim, Outcome
+from asyncperp._transport.limiter import Limiter
+from asyncperp.errors import InvalidRequestError, LimiterUnavailableError
+
+if TYPE_CHECKING:
+    from redis.asyncio import Redis
+
+_PREFIX = "{asyncperp}:"
+_EPOCH = _PREFIX + "epoch"
+# A holder renews its lease while its call is in flight, so a dead one's permits soon come back.
+_LEASE = 1.5
+_RENEWAL = 0.5
+# Added to a period when the books are lost, for calls that were on their way just then.
+_QUARANTINE = 1.0
+_REDIS_TIMEOUT = 1.0
+
+
+class RedisLimiter(Limiter):
+    """Shares each UID's allowance between all the processes that use one Redis.
+
+    While Redis cannot be reached, calls wait for up to `patience` seconds and then raise
+    `LimiterUnavailableError`. With `fallback_share`, this process instead goes on with that
+    fraction of each limit; the shares of all processes must add up to 1 or less.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        limits: Mapping[str, tuple[int, float]] | None = None,
+        *,
+        patience: float = 5.0,
+        fallback_share: float | None = None,
+    ) -> None:
+        super().__init__(limits)
+        share = check.optional(check.positive, "fallback_share", fallback_share)
+        check.require(share is None or share <= 1, "fallback_share must be at most 1")
+        check.require(check.number("patience", patience) >= 0, "patience must be 0 or more")
+        self._ledger = _RedisLedger(url, float(patience), float(share or 0))
+
+
+@define
+class _Link:
+    """What belongs to one event loop."""
+
+    redis: "Redis"
+    holders: dict["asyncio.Task[None]", "asyncio.Future[Outcome]"] = Factory(dict)
+
+
+@define
+class _Outage:
+    since: float
+    cause: str
+    probe_at: float = 0
+    fell_back: bool = False
+
+
+class _RedisLedger:
+    def __init__(self, url: str, patience: float, share: float) -> None:
+        try:
+            from redis import exceptions
+        except ImportError:
+            raise ImportError("RedisLimiter needs redis-py: install the `redis` extra") from None
+        self._unreachable = (exceptions.RedisError, OSError)
+        self._no_script = exceptions.NoScriptError
+        self._connect = partial(_connect, check.text("url", url))
+        self._connect()  # makes no connection yet, but refuses a bad URL now
+        self._patience, self._share = patience, share
+        self._script = files(__package__).joinpath("ledger.lua").read_text()
+        self._links: dict[asyncio.AbstractEventLoop, _Link] = {}
+        self._outage: _Outage | None = None
+
+    async def take(self, claim: Claim) -> Answer:
+        outage = self._outage
+        if outage is None or time.monotonic() >= outage.probe_at:
+            try:
+                return await self._take(claim, forget=bool(outage and outage.fell_back))
+            except self._unreachable as error:
+                cause = f"{type(error).__name__}: {error}"
+            outage = self._outage = self._outage or _Outage(time.monotonic(), cause)
+            outage.probe_at = time.monotonic() + POLL
+        return await self._take_without_redis(claim, outage)
+
+    async def _take(self, claim: Claim, *, forget: bool) -> Answer:
+        if forget:  # Redis knows nothing of the calls made without it
+            await self._link().redis.delete(_EPOCH)
+        permit = os.urandom(8).hex()
+        answer = await self._run(
+            claim,
+            permit=permit,
+            line=claim.line,
+            bulk=claim.bulk,
+            poll=POLL,
+            lease=_LEASE,
+            quarantine=_QUARANTINE,
+        )
+        self._outage = None
+        if "expired" not in answer:
+            return Answer(**answer)
+        outcome: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
+        holder = asyncio.create_task(self._hold(claim, permit, answer["expired"], outcome))
+        holders = self._link().holders
+        holders[holder] = outcome
+        holder.add_done_callback(holders.pop)
+        return Answer(outcome.set_result, pace=answer["pace"])
+
+    async def _take_without_redis(self, claim: Claim, outage: _Outage) -> Answer:
+        lasted = time.monotonic() - outage.since
+        bucket = claim.bucket
+        if not self._share:
+            if lasted < self._patience:
+                return Answer(wait=POLL)
+            raise LimiterUnavailableError(
+                f"not sent: Redis has been unreachable for {lasted:.0f} s ({outage.cause})"
+            )
+        if lasted < bucket.period + _QUARANTINE:  # the other processes' permits are still out
+            return Answer(wait=POLL)
+        outage.fell_back = True
+        count = bucket.count * self._share
+        # A share of less than one call a period becomes one call in a longer period.
+        local = evolve(bucket, count=max(1, int(count)), period=bucket.period / min(1, count))
+        answer = await PROCESS_LEDGER.take(evolve(claim, bucket=local))
+        if (release := answer.release) is None:
+            return answer
+        return evolve(
+            answer,
+            release=lambda outcome: release(
+                evolve(outcome, hold=outcome.hold and outcome.hold + local.period - bucket.period)
+            ),
+        )
+
+    async def _hold(
+        self, claim: Claim, permit: str, expired: int, outcome: "asyncio.Future[Outcome]"
+    ) -> None:
+        """Renews the lease until the call ends, then books its outcome."""
+        renewal = Outcome(hold=_LEASE + claim.bucket.period)
+        done = False
+        while not done:
+            await asyncio.wait([outcome], timeout=_RENEWAL)
+            done = outcome.done()
+            news = asdict(outcome.result() if done else renewal)
+            with suppress(*self._unreachable):  # the lease then runs out by itself
+                await self._run(claim, permit=permit, expired=expired, **news)
+
+    async def _run(self, claim: Claim, **query: object) -> dict[str, Any]:
+        redis: Any = self._link().redis
+        keys = [f"{_PREFIX}{claim.key}:{part}" for part in ("permits", "state", "lines")]
+        keys += [f"{_PREFIX}{claim.account}:ban", _EPOCH]
+        query |= {"count": claim.bucket.count, "period": claim.bucket.period}
+        script = redis.register_script(self._script)
+        try:
+            reply = await redis.evalsha(script.sha, len(keys), *keys, json.dumps(query))
+        except self._no_script:
+            # A restart or failover empties the script cache, and may bring back stale books.
+            await redis.delete(_EPOCH)
+            reply = await script(keys, [json.dumps(query)])
+        return dict(json.loads(reply))
+
+    def _link(self) -> _Link:
+        loop = asyncio.get_running_loop()
+        if loop not in self._links:
+            self._links[loop] = _Link(self._connect())
+        return self._links[loop]
+
+    async def flush(self) -> None:
+        loop = asyncio.get_running_loop()
+        if link := self._links.get(loop):
+            if ending := [holder for holder, outcome in link.holders.items() if outcome.done()]:
+                await asyncio.wait(ending)
+            await link.redis.connection_pool.disconnect(inuse_connections=False)
+        for closed in [other for other in list(self._links) if other.is_closed()]:
+            self._links.pop(closed, None)
+
+
+def _connect(url: str) -> "Redis":
+    from redis.asyncio import BlockingConnectionPool, Redis
+
+    try:
+        pool = BlockingConnectionPool.from_url(
+            url,
+            max_connections=16,
+            socket_timeout=_REDIS_TIMEOUT,
+            socket_connect_timeout=_REDIS_TIMEOUT,
+        )
+    except ValueError:
+        pool = None  # its message may repeat a password
+    if pool is None:
+        raise InvalidRequestError("the Redis URL must look like redis://host:6379/0")
+    return Redis(connection_pool=pool)

@@ -1,0 +1,146 @@
+"""What a reply means, in terms that hold for any venue."""
+
+from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
+from typing import Any, Protocol
+
+import httpx
+from attrs import define, frozen
+
+from asyncperp import errors
+from asyncperp._transport.endpoint import Endpoint
+
+
+@frozen
+class Rule:
+    """How to treat one kind of failure."""
+
+    error: type[errors.AsyncPerpError]
+    reread: bool = False
+    """A resendable call may be tried again."""
+
+    resend: bool = False
+    """Even a write may be, because it provably took no effect."""
+
+    in_doubt: bool = False
+    """A write may have taken effect."""
+
+    for_rate: bool = False
+    """The allowance is spent, so all calls that share it must wait."""
+
+    maybe_clock: bool = False
+    """The venue also says this when the timestamp is off."""
+
+    advice: str = ""
+
+
+INVALID = Rule(errors.InvalidRequestError)
+DENIED = Rule(errors.AuthenticationError)
+REJECTED = Rule(errors.RejectedError)
+UNLISTED = Rule(errors.RejectedError, advice="asyncperp does not know this code")
+NO_FUNDS = Rule(errors.InsufficientFundsError)
+NOT_FOUND = Rule(errors.OrderNotFoundError)
+DUPLICATE = Rule(errors.OutcomeUnknownError, advice="An order with this client order id exists")
+CLOCK = Rule(errors.ClockSkewError, reread=True, resend=True, maybe_clock=True)
+RATE = Rule(errors.RateLimitError, reread=True, resend=True, for_rate=True)
+BAN = Rule(errors.BannedError)
+UNREACHABLE = Rule(errors.UnavailableError, reread=True, resend=True)
+CLOSED = Rule(errors.UnavailableError, reread=True)
+BUSY = Rule(errors.UnavailableError, reread=True, in_doubt=True)
+GARBLED = Rule(errors.UnexpectedReplyError, reread=True, in_doubt=True)
+UNUSABLE = Rule(errors.UnexpectedReplyError, in_doubt=True)
+
+ABSENT: Any = object()
+
+
+@frozen
+class Usage:
+    """What the venue's rate headers say of the allowance after this call."""
+
+    remaining: int
+    period: float | None = None
+    reset_in: float | None = None
+
+
+@define
+class Reply:
+    """One attempt's result. It is a success if `rule` is `None`."""
+
+    rule: Rule | None = None
+    data: Any = ABSENT
+    status: int | None = None
+    code: int | None = None
+    message: str | None = None
+    trace: str | None = None
+    server_time: float | None = None
+    usage: Usage | None = None
+    retry_after: float | None = None
+
+    @property
+    def refused_for_rate(self) -> bool:
+        return self.rule is not None and self.rule.for_rate
+
+    def error(self, endpoint: Endpoint[Any]) -> errors.AsyncPerpError:
+        assert self.rule is not None
+        kind, advice = self.rule.error, self.rule.advice
+        if self.rule.in_doubt and not endpoint.resendable:
+            kind, advice = errors.OutcomeUnknownError, "The request may have taken effect"
+        facts = {"code": self.code, "HTTP": self.status, "trace": self.trace}
+        known = ", ".join(f"{name} {fact}" for name, fact in facts.items() if fact is not None)
+        text = f"{endpoint.method} {endpoint.path}: {self.message or 'failed'}"
+        text += f" ({known})" * bool(known) + f". {advice}." * bool(advice)
+        error = kind(
+            text, code=self.code, message=self.message, trace=self.trace, status=self.status
+        )
+        if isinstance(error, errors.RateLimitError):
+            error.retry_after = self.retry_after
+        return error
+
+
+class Dialect(Protocol):
+    """All that the transport needs to know of a venue. No method does I/O."""
+
+    @property
+    def secrets(self) -> tuple[str, ...]: ...
+
+    @property
+    def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
+        """A public call, and its parameters, whose reply tells the time."""
+
+    def sign(self, request: httpx.Request, now: float) -> tuple[httpx.Request, str]:
+        """A signed copy of the request, and its signature."""
+
+    def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
+        """`None` if the body is none of the venue's envelopes."""
+
+
+def rule_for_status(status: int) -> Rule:
+    """For a reply whose body explains nothing."""
+    if status >= 500 or status in (408, 499):
+        return BUSY
+    known = {401: DENIED, 403: DENIED, 407: DENIED, 451: DENIED, 418: BAN, 429: RATE}
+    if status >= 400:
+        return known.get(status, INVALID)
+    return GARBLED if status < 300 else UNUSABLE
+
+
+def integer(value: object) -> int | None:
+    try:
+        return int(str(value))
+    except ValueError:
+        return None
+
+
+def http_date(value: str | None) -> float | None:
+    try:
+        return parsedate_to_datetime(value).timestamp() if value else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def retry_after(headers: httpx.Headers, now: float) -> float | None:
+    value = headers.get("retry-after", "")
+    if value.isascii() and value.replace(".", "", 1).isdigit():
+        return float(value)
+    until = http_date(value)
+    return None if until is None else max(0, until - now)
