@@ -1,0 +1,1 @@
+"""Complete history from paged endpoints. Nothing here knows HTTP."""

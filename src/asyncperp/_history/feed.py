@@ -1,0 +1,100 @@
+"""Windows fetched concurrently and handed over in order, with bounded read-ahead."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Iterable
+from itertools import islice
+from typing import Generic, Protocol, TypeVar
+
+from attrs import define, frozen
+
+from asyncperp._history.filing import Sighting
+from asyncperp._models import Row
+from asyncperp._time import Span
+
+T = TypeVar("T", bound=Row)
+
+# Beyond this many undelivered rows, only the windows next in line may go on.
+_ROW_BUDGET = 5000
+
+
+@frozen
+class Piece(Generic[T]):
+    """Every row filed in `span` outside `gaps`, and perhaps some from around it."""
+
+    span: Span
+    rows: list[Sighting[T]]
+    gaps: tuple[Span, ...] = ()
+
+
+class Ask(Protocol[T]):
+    """One call for a window, with its edges widened so that no reading of them loses a row."""
+
+    def __call__(self, window: Span, cursor: int | None = None) -> Awaitable[list[Sighting[T]]]: ...
+
+
+class Pager(Protocol[T]):
+    @property
+    def parallel(self) -> int:
+        """The windows that it takes to keep the allowance in use."""
+
+    async def fetch(self, window: Span, ask: Ask[T]) -> list[Piece[T] | Span]:
+        """The window in consecutive parts. To bound memory, some may be left to do, as spans."""
+
+
+@define(eq=False)
+class _Slot(Generic[T]):
+    part: Piece[T] | Span
+    task: asyncio.Task[list[Piece[T] | Span]] | None = None
+    rows: int = 0
+
+
+class Feed(Generic[T]):
+    def __init__(self, pager: Pager[T], ask: Ask[T], ahead: int) -> None:
+        self._pager, self._ask, self._ahead = pager, ask, ahead
+        self._slots: deque[_Slot[T]] = deque()
+        self._moved = asyncio.Event()
+
+    def add(self, windows: Iterable[Span]) -> None:
+        self._slots.extend(map(_Slot, windows))
+        self._advance()
+
+    async def next(self) -> Piece[T]:
+        while (head := self._slots[0]).task:
+            parts = await head.task
+            self._slots.popleft()
+            self._slots.extendleft(
+                _Slot(part, rows=len(part.rows) if isinstance(part, Piece) else 0)
+                for part in reversed(parts)
+            )
+            self._advance()
+        assert isinstance(head.part, Piece)
+        self._slots.popleft()
+        self._advance()
+        return head.part
+
+    def cancel(self) -> list[asyncio.Task[list[Piece[T] | Span]]]:
+        tasks = [slot.task for slot in self._slots if slot.task]
+        for task in tasks:
+            task.cancel()
+        return tasks
+
+    def _advance(self) -> None:
+        for slot in islice(self._slots, self._ahead):
+            if slot.task is None and isinstance(slot.part, Span):
+                slot.task = asyncio.create_task(self._pager.fetch(slot.part, self._gated(slot)))
+        self._moved.set()
+        self._moved = asyncio.Event()
+
+    def _gated(self, slot: _Slot[T]) -> Ask[T]:
+        async def ask(window: Span, cursor: int | None = None) -> list[Sighting[T]]:
+            while (
+                slot not in islice(self._slots, self._pager.parallel)
+                and sum(other.rows for other in self._slots) >= _ROW_BUDGET
+            ):
+                await self._moved.wait()
+            rows = await self._ask(window, cursor)
+            slot.rows += len(rows)
+            return rows
+
+        return ask

@@ -1,0 +1,111 @@
+"""The object that history methods return."""
+
+from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Sequence
+from contextlib import aclosing
+from datetime import datetime
+from operator import attrgetter
+from typing import Any, Generic, TypeVar
+
+from attrs import frozen
+
+from asyncperp._models import Row
+from asyncperp._time import Span, joined
+from asyncperp.errors import IncompleteHistoryError
+
+T = TypeVar("T", bound=Row)
+
+# Windows started ahead of the one being delivered. A list is wanted whole, so it runs further.
+_STREAM_AHEAD = 16
+_LIST_AHEAD = 64
+
+
+@frozen
+class Batch(Generic[T]):
+    """Every row from `start` up to `end`, except for any inside `gaps`."""
+
+    start: datetime
+    end: datetime
+    rows: Sequence[T]
+    gaps: Sequence[Span] = ()
+
+
+class History(Coroutine[Any, Any, list[T]]):
+    """Rows, oldest first. Iterate to stream them, or await for a list.
+
+    Nothing is sent until then, and each use fetches anew. If part of the range cannot be proved
+    complete, `IncompleteHistoryError` is raised after every other row has been delivered.
+    """
+
+    def __init__(self, fetch: Callable[[int], AsyncGenerator[Batch[T], None]]) -> None:
+        self._fetch = fetch
+        self._collecting: Coroutine[Any, Any, list[T]] | None = None
+
+    def batches(self) -> AsyncGenerator[Batch[T], None]:
+        """Consecutive spans with their rows, for a caller that records how far it has got."""
+        return self._batches(_STREAM_AHEAD)
+
+    async def __aiter__(self) -> AsyncGenerator[T, None]:
+        async with aclosing(self.batches()) as batches:
+            async for batch in batches:
+                for row in batch.rows:
+                    yield row
+
+    async def _batches(self, ahead: int) -> AsyncGenerator[Batch[T], None]:
+        gaps: list[Span] = []
+        async with aclosing(self._fetch(ahead)) as batches:
+            async for batch in batches:
+                gaps += batch.gaps
+                yield batch
+        if gaps := joined(gaps):
+            more = f" and {len(gaps) - 3} more spans" if len(gaps) > 3 else ""
+            error = IncompleteHistoryError(
+                f"rows may be missing from {'; '.join(map(str, gaps[:3]))}{more}: "
+                "the venue offers no way to page through them all"
+            )
+            error.gaps = gaps
+            raise error
+
+    async def _collect(self) -> list[T]:
+        rows: list[T] = []
+        try:
+            async for batch in self._batches(_LIST_AHEAD):
+                rows += batch.rows
+        except IncompleteHistoryError as error:
+            error.rows = rows
+            raise
+        finally:
+            rows.sort(key=attrgetter("created_at"))  # batches may have come by update time
+        return rows
+
+    def __await__(self) -> Generator[Any, None, list[T]]:
+        return self._collect().__await__()
+
+    # The rest makes this a coroutine, which `asyncio.create_task` insists on.
+
+    def _coroutine(self) -> Coroutine[Any, Any, list[T]]:
+        self._collecting = self._collecting or self._collect()
+        return self._collecting
+
+    def send(self, value: Any) -> Any:
+        return self._coroutine().send(value)
+
+    def throw(self, *error: Any) -> Any:
+        return self._coroutine().throw(*error)
+
+    def close(self) -> None:
+        self._coroutine().close()
+
+
+def oldest_first(rows: list[T]) -> list[T]:
+    # Length before text puts numeric ids in numeric order.
+    return sorted(rows, key=lambda row: (row.created_at, len(row.key), row.key))
+
+
+def listing(rows: list[T], doubt: str | None) -> list[T]:
+    """A list of open orders, or an error that carries it if there is a `doubt` that it is whole."""
+    rows = oldest_first(rows)
+    if doubt:
+        error = IncompleteHistoryError(f"the list of {len(rows)} may be incomplete: {doubt}")
+        error.rows = rows
+        raise error
+    return rows
