@@ -1,0 +1,120 @@
+"""What the V5 and legacy clients share."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+from typing import Any, Literal, Self, TypeVar, Unpack
+
+import httpx
+
+from asyncperp import _arguments as check
+from asyncperp._arguments import Identifier, Moment
+from asyncperp._client import DEFAULT_TIMEOUT, Options
+from asyncperp._history.cursor import CursorPager, PageSize
+from asyncperp._history.timeline import Source
+from asyncperp._models import Row
+from asyncperp._placing import PlacingClient
+from asyncperp._time import MILLISECOND, ticks
+from asyncperp._transport.endpoint import Bucket, Endpoint
+from asyncperp._transport.limiter import Limiter
+from asyncperp._transport.reply import UNUSABLE, Reply
+from asyncperp._transport.retry import Retry
+from asyncperp._transport.wire import Params, redact
+from asyncperp.errors import AsyncPerpError
+from asyncperp.events import Event
+from asyncperp.htx import _limits as limits
+from asyncperp.htx._codes import DUPLICATE_ID
+from asyncperp.htx._dialect import HtxDialect, failure
+
+R = TypeVar("R", bound=Row)
+
+RETENTION = timedelta(days=90)
+_WIDEST = timedelta(hours=48)
+TRAILING_PRICE_TYPES = ("optimal_5", "optimal_10", "optimal_20", "formula_price")
+DIRECTS = ("next", "prev")
+
+_PUBLIC_PATHS = r"/market/|/swap_contract_info$|^/api/v1/timestamp$"
+# Paths with an allowance of their own, on top of the one for trades.
+_NARROW = {
+    r"track_order$": limits.TRAILING,
+    r"track_cancel$": limits.TRAILING_CANCEL,
+    r"track_cancelall$": limits.TRAILING_CANCEL_ALL,
+    r"(tpsl|trigger)_(order|cancel|cancelall)$": limits.OTHER_STRATEGY,
+    r"/asset_mode$": limits.ASSET_MODE,
+}
+_LEGACY_READS = r"(hisorders|openorders|_info|_exact|matchresults|_record|relation_tpsl_order)$"
+
+
+class HtxBase(PlacingClient):
+    _VENUE = "htx"
+    _URL = "https://api.hbdm.com"
+    _DUPLICATE_ID = DUPLICATE_ID
+    _NULL_IS_EMPTY: bool
+
+    def __init__(
+        self,
+        api_key: str,
+        api_secret: str,
+        *,
+        uid: Identifier | None = None,
+        base_url: str | None = None,
+        limiter: Limiter | None = None,
+        retry: Retry | None = None,
+        timeout: float = DEFAULT_TIMEOUT,
+        proxy: str | None = None,
+        transport: httpx.AsyncBaseTransport | None = None,
+        on_event: Callable[[Event], object] | None = None,
+    ) -> None:
+        key = check.credential("api_key", api_key)
+        dialect = HtxDialect(key, check.credential("api_secret", api_secret), self._NULL_IS_EMPTY)
+        super().__init__(
+            dialect, key, uid, base_url, limiter, retry, timeout, proxy, transport, on_event
+        )
+
+    @classmethod
+    def from_env(cls, **options: Unpack[Options]) -> Self:
+        """Reads `HTX_API_KEY`, `HTX_API_SECRET` and, if it is set, `HTX_UID`."""
+        options.setdefault("uid", check.environment("HTX_UID"))
+        key = check.required_environment("HTX_API_KEY")
+        return cls(key, check.required_environment("HTX_API_SECRET"), **options)
+
+    def _endpoint(
+        self, method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
+    ) -> Endpoint[Any]:
+        if method == "GET":
+            public = re.search(_PUBLIC_PATHS, path) and not path.startswith("/v5/")
+            return Endpoint(method, path, (limits.PUBLIC if public else limits.READ,), object)
+        legacy = not path.startswith("/v5/")
+        if read or (read is None and legacy and re.search(_LEGACY_READS, path)):
+            return Endpoint(method, path, (limits.READ,), object, resendable=True)
+        buckets: list[Bucket] = [b for pattern, b in _NARROW.items() if re.search(pattern, path)]
+        if isinstance(params, Mapping) and params.get("type") == "trailing_stop":
+            buckets.append(limits.TRAILING)
+        if legacy and read is None and not buckets:  # every legacy call is a POST, reads too
+            buckets.append(limits.READ)
+        return Endpoint(method, path, (*buckets, limits.TRADE), object)
+
+    def _item_error(self, endpoint: Endpoint[Any], item: Mapping[str, Any]) -> AsyncPerpError:
+        reply = failure(item)
+        reply.message = reply.message and redact(reply.message, self._transport.dialect.secrets)
+        return reply.error(endpoint)
+
+
+def source(cursor_of: Callable[[R], int], page_size: PageSize | None) -> Source[R]:
+    return Source(CursorPager(cursor_of, page_size), MILLISECOND, _WIDEST, RETENTION)
+
+
+def contract_code(value: object) -> str:
+    return check.text("contract", value).upper()
+
+
+def page_bounds(start: Moment | None, end: Moment | None) -> dict[str, int | None]:
+    first, last = check.time_range(start, end, _WIDEST)
+    return {
+        "start_time": ticks(first) if first else None,
+        "end_time": ticks(last) if last else None,
+    }
+
+
+def unmentioned(endpoint: Endpoint[Any], order_id: str) -> AsyncPerpError:
+    return Reply(UNUSABLE, message=f"the reply does not mention order {order_id}").error(endpoint)

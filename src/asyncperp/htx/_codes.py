@@ -1,0 +1,48 @@
+"""HTX's error codes, which all generations of the API share."""
+
+from attrs import evolve
+
+from asyncperp._transport import reply as rule
+from asyncperp._transport.reply import Rule
+from asyncperp.errors import ApiRetiredError, RateLimitError
+
+DUPLICATE_ID = 1050
+NOTHING_TO_CANCEL = 1051
+CANCEL_RATIO_BAN = 1084
+
+_RETIRED = Rule(
+    ApiRetiredError, advice="HTX has retired this API for the account: use HtxClient, which is V5"
+)
+_NOT_MIGRATED = Rule(
+    ApiRetiredError, advice="The account is not on V5: migrate it, or use HtxLegacyClient"
+)
+# Unlike a refusal for rate, this one leaves cancels and most order types working.
+_TOO_MANY_CANCELS = Rule(RateLimitError, advice="Too many orders were cancelled unfilled")
+
+# fmt: off
+_CODES: dict[Rule, tuple[int, ...]] = {
+    # HTX gives 403 for any fault in the credentials, a stale timestamp included.
+    evolve(rule.DENIED, maybe_clock=True): (403, 1253, 12008),
+    rule.DENIED: (12002, 12003, 12004, 12005, 12007, 12009, 1010, 1012, 1220, 1228, 50002, 50102),
+    _RETIRED: (6023, 6002, 4002, 1510, 4009),
+    _NOT_MIGRATED: (4007,),
+    rule.CLOCK: (12001, 12006),
+    rule.RATE: (1032, 429),
+    _TOO_MANY_CANCELS: (CANCEL_RATIO_BAN,),
+    rule.BUSY: (500, 502, 503, 504, 1000, 1001, 1002, 1003, 1004, 1005, 1108),
+    rule.CLOSED: (1056, 1057, 1058, 1059, 1060, 1077, 1078, 1079, 1080, 1411, 1431),
+    rule.INVALID: (
+        1013, 1014, 1030, 1034, 1035, 1036, 1037, 1038, 1039, 1040, 1041, 1052, 1066, 1067, 1332,
+        1349, 1405, 1407, 1412, 1425, 1426, 1497, 1499, 1500,
+    ),
+    rule.NO_FUNDS: (1047, 1048, 1090, 1091, 1492),
+    rule.NOT_FOUND: (1017, 1061, NOTHING_TO_CANCEL),
+    rule.DUPLICATE: (DUPLICATE_ID,),
+    rule.REJECTED: (1046, 1062, 1063, 1071, 1081, 1403, 1408, 1427),
+}
+# fmt: on
+_RULES = {code: treatment for treatment, codes in _CODES.items() for code in codes}
+
+
+def rule_for(code: int | None) -> Rule:
+    return rule.GARBLED if code is None else _RULES.get(code, rule.UNLISTED)

@@ -1,0 +1,95 @@
+"""HTX's signature and envelopes."""
+
+import base64
+import hmac
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import httpx
+from attrs import frozen
+
+from asyncperp._transport.endpoint import Endpoint
+from asyncperp._transport.reply import ABSENT, CLOSED, Reply, Usage, integer
+from asyncperp._transport.wire import encode_query
+from asyncperp.htx._codes import CANCEL_RATIO_BAN, rule_for
+from asyncperp.htx._limits import PUBLIC
+
+_TIMESTAMP = Endpoint("GET", "/api/v1/timestamp", (PUBLIC,), object)
+_LONGEST_RESET = 3600
+
+
+def signature(secret: str, method: str, host: str, path: str, query: str) -> str:
+    message = "\n".join((method, host.lower(), path, query))
+    return base64.b64encode(hmac.digest(secret.encode(), message.encode(), "sha256")).decode()
+
+
+@frozen(repr=False)
+class HtxDialect:
+    key: str
+    secret: str
+    null_is_empty: bool
+    """Only V5 is known to send null for an empty list."""
+
+    @property
+    def secrets(self) -> tuple[str, ...]:
+        return self.key, self.secret
+
+    @property
+    def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
+        return _TIMESTAMP, {}
+
+    def sign(self, request: httpx.Request, now: float) -> tuple[httpx.Request, str]:
+        url = request.url
+        auth = {
+            "AccessKeyId": self.key,
+            "SignatureMethod": "HmacSHA256",
+            "SignatureVersion": "2",
+            "Timestamp": time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(now)),
+        }
+        query = encode_query([*auth.items(), *url.params.multi_items()])
+        digest = signature(self.secret, request.method, url.netloc.decode(), url.path, query)
+        signed = url.copy_with(query=f"{query}&{encode_query([('Signature', digest)])}".encode())
+        return httpx.Request(
+            request.method, signed, headers=request.headers, content=request.content
+        ), digest
+
+    def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
+        """Any path can answer in any generation's shape, so only the body is looked at."""
+        status = body.get("status")
+        if status == "maintain":
+            reply = Reply(CLOSED, message="HTX is under maintenance")
+        elif status == "ok" or (status != "error" and integer(body.get("code")) == 200):
+            data = body.get("data", ABSENT)
+            reply = Reply(data=ABSENT if data is None and not self.null_is_empty else data)
+        elif status == "error" or integer(body.get("code")) is not None:
+            reply = failure(body)
+        else:
+            return None
+        if stamp := integer(body.get("ts")):
+            reply.server_time = stamp / 1000
+        times = (reply.server_time or now, now)
+        if (remaining := integer(headers.get("ratelimit-remaining"))) is not None:
+            period = (integer(headers.get("ratelimit-interval")) or 0) / 1000
+            reply.usage = Usage(remaining, period, _until(headers.get("ratelimit-reset"), times))
+        if reply.code == CANCEL_RATIO_BAN:
+            reply.retry_after = _until(headers.get("recovery-time"), times)
+        return reply
+
+
+def failure(body: Mapping[str, Any]) -> Reply:
+    """An error envelope, or one failed item inside a successful one."""
+
+    def first(*names: str) -> Any:
+        return next((body[name] for name in names if body.get(name) is not None), None)
+
+    code = integer(first("err_code", "err-code", "code"))
+    message = first("err_msg", "err-msg", "message", "msg")
+    return Reply(rule_for(code), code=code, message=None if message is None else str(message))
+
+
+def _until(header: str | None, times: tuple[float, ...]) -> float | None:
+    """The header is an epoch in milliseconds, as observed; the docs would allow a duration."""
+    seconds = (integer(header) or 0) / 1000
+    waits = (seconds - origin for origin in (*times, 0))
+    return next((wait for wait in waits if 0 < wait < _LONGEST_RESET), None)

@@ -1,0 +1,14 @@
+"""HTX's allowances. Both clients of one UID draw on the same ones."""
+
+from asyncperp._transport.endpoint import bucket
+
+READ = bucket("htx.read", 72, 3)
+TRADE = bucket("htx.trade", 72, 3)
+PUBLIC = bucket("htx.public", 240, 3, public=True)
+
+# Each strategy endpoint has its own 5 a second, and is taken to count as a trade as well.
+TRAILING = bucket("htx.trailing", 5, 1)
+TRAILING_CANCEL = bucket("htx.trailing_cancel", 5, 1)
+TRAILING_CANCEL_ALL = bucket("htx.trailing_cancel_all", 5, 1)
+OTHER_STRATEGY = bucket("htx.other_strategy", 5, 1)
+ASSET_MODE = bucket("htx.asset_mode", 1, 10)

@@ -1,0 +1,205 @@
+"""The V5 client's methods for trailing, TP/SL and trigger orders."""
+
+import asyncio
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, Literal, Unpack
+
+import tenacity
+
+from asyncperp import _arguments as check
+from asyncperp._arguments import Amount, Identifier, Moment
+from asyncperp._models import MarginMode, Placement, PositionSide, Side
+from asyncperp._placing import search_history
+from asyncperp._transport.endpoint import Endpoint
+from asyncperp.errors import OrderNotFoundError, OutcomeUnknownError
+from asyncperp.htx._base import TRAILING_PRICE_TYPES, contract_code, unmentioned
+from asyncperp.htx.v5 import _endpoints as api
+from asyncperp.htx.v5._history import Several, each, scope
+from asyncperp.htx.v5._models import AlgoOrder, AlgoType, Receipt
+from asyncperp.htx.v5._orders import (
+    PRICE_SOURCES,
+    OrderMethods,
+    Tpsl,
+    one_id,
+    order_params,
+    price_params,
+    tpsl_params,
+)
+
+_IDS = ("algo_id", "algo_client_order_id")
+# For about a second after it is placed, HTX says that an algo order does not exist.
+_REGISTRATION = 2.0
+
+
+class AlgoMethods(OrderMethods):
+    async def place_trailing_order(
+        self,
+        contract: str,
+        *,
+        side: Side | str,
+        volume: Amount,
+        margin_mode: MarginMode | str,
+        callback_rate: Amount,
+        active_price: Amount | None = None,
+        order_price_type: str = "optimal_20",
+        position_side: PositionSide | str = PositionSide.BOTH,
+        reduce_only: bool | None = None,
+        client_order_id: Identifier | None = None,
+    ) -> Placement:
+        """`callback_rate` is a fraction: 0.01 is 1%. With no `active_price` it trails at once."""
+        params = order_params(contract, side, position_side, margin_mode, volume) | {
+            "type": AlgoType.TRAILING_STOP,
+            "callback_rate": check.price("callback_rate", check.callback_rate(callback_rate)),
+            "active_price": check.optional(check.price, "active_price", active_price),
+            "order_price_type": check.choice(
+                "order_price_type", order_price_type, TRAILING_PRICE_TYPES
+            ),
+            "reduce_only": check.optional(check.flag, "reduce_only", reduce_only),
+        }
+        return await self._place_algo(api.PLACE_TRAILING, params, client_order_id)
+
+    async def place_tpsl_order(
+        self,
+        contract: str,
+        *,
+        side: Side | str,
+        volume: Amount,
+        margin_mode: MarginMode | str,
+        position_side: PositionSide | str = PositionSide.BOTH,
+        client_order_id: Identifier | None = None,
+        **tpsl: Unpack[Tpsl],
+    ) -> Placement:
+        """A take-profit, a stop-loss or both for a position. `side` is the side that closes it."""
+        params = order_params(contract, side, position_side, margin_mode, volume)
+        params |= tpsl_params(tpsl)
+        params["type"] = "".join(leg for leg in ("tp", "sl") if f"{leg}_trigger_price" in params)
+        check.require(params["type"], "give tp_trigger_price, sl_trigger_price or both")
+        return await self._place_algo(api.PLACE_ALGO, params, client_order_id)
+
+    async def place_trigger_order(
+        self,
+        contract: str,
+        *,
+        side: Side | str,
+        volume: Amount,
+        margin_mode: MarginMode | str,
+        trigger_price: Amount,
+        trigger_price_type: Literal["last", "mark"] | None = None,
+        price: Amount | None = None,
+        price_match: str | None = None,
+        position_side: PositionSide | str = PositionSide.BOTH,
+        reduce_only: bool | None = None,
+        client_order_id: Identifier | None = None,
+    ) -> Placement:
+        """An order that is placed, at `price` or by `price_match`, once the trigger is reached."""
+        check.require(
+            (price is None) != (price_match is None),
+            "a trigger order needs either price or price_match",
+        )
+        params = order_params(contract, side, position_side, margin_mode, volume)
+        params |= price_params(price, price_match) | {
+            "type": AlgoType.TRIGGER,
+            "trigger_price": check.price("trigger_price", trigger_price),
+            "trigger_price_type": check.optional(
+                check.choice, "trigger_price_type", trigger_price_type, PRICE_SOURCES
+            ),
+            "reduce_only": check.optional(check.flag, "reduce_only", reduce_only),
+        }
+        return await self._place_algo(api.PLACE_ALGO, params, client_order_id)
+
+    async def get_algo_order(
+        self,
+        contract: str,
+        order_id: Identifier | None = None,
+        *,
+        client_order_id: Identifier | None = None,
+        type: Several | None = None,
+    ) -> AlgoOrder:
+        """Without a `type`, each is tried in turn."""
+        params = scope(contract_code(contract)) | one_id(order_id, client_order_id, _IDS)
+        name = _IDS[order_id is None]
+        for listing in each(params, "type", type, AlgoType):
+            with suppress(OrderNotFoundError):
+                for order in await self._call(api.ALGO_ORDER, listing):
+                    if getattr(order, name) == params[name]:
+                        return order
+        raise OrderNotFoundError(f"HTX shows no algo order {params[name]}")
+
+    async def find_algo_order(
+        self,
+        contract: str,
+        client_order_id: Identifier,
+        *,
+        since: Moment | None = None,
+        type: Several | None = None,
+    ) -> AlgoOrder | None:
+        """As `find_order`, for an algo order."""
+        client_id = check.numeric_id("client_order_id", client_order_id)
+        earliest = check.optional(check.moment, "since", since)
+        with suppress(OrderNotFoundError):
+            order = await self.get_algo_order(contract, client_order_id=client_id, type=type)
+            if earliest is None or order.created_at >= earliest:
+                return order
+        listings = each(scope(contract), "type", type, AlgoType)
+        return await search_history(
+            lambda start, end: self._fetch(api.ALGO_HISTORY, listings, start, end, bulk=False),
+            lambda order: order.algo_client_order_id == client_id,
+            earliest,
+            self._transport.clock.now(),
+        )
+
+    async def open_algo_orders(
+        self, contract: str | None = None, *, type: Several | None = None
+    ) -> list[AlgoOrder]:
+        return await self._list(api.OPEN_ALGO_ORDERS, each(scope(contract), "type", type, AlgoType))
+
+    async def open_trailing_orders(self, contract: str | None = None) -> list[AlgoOrder]:
+        return await self.open_algo_orders(contract, type=AlgoType.TRAILING_STOP)
+
+    async def cancel_algo_order(
+        self,
+        contract: str,
+        order_id: Identifier | None = None,
+        *,
+        client_order_id: Identifier | None = None,
+    ) -> None:
+        """Cancels an algo order of any type, even straight after it was placed."""
+        item = {"contract_code": contract_code(contract)} | one_id(order_id, client_order_id, _IDS)
+        body = [{name: value for name, value in item.items() if value}]
+        async for attempt in tenacity.AsyncRetrying(
+            retry=tenacity.retry_if_exception_type(OrderNotFoundError),
+            wait=tenacity.wait_fixed(0.25),
+            stop=tenacity.stop_after_delay(_REGISTRATION),
+            sleep=asyncio.sleep,
+            reraise=True,
+        ):
+            with attempt:
+                receipts = await self._call(api.CANCEL_ALGO, body)
+                if not receipts:
+                    raise unmentioned(api.CANCEL_ALGO, str(order_id or client_order_id))
+                self._raise_failed(api.CANCEL_ALGO, receipts)
+
+    cancel_trailing_order = cancel_algo_order
+
+    async def _place_algo(
+        self, endpoint: Endpoint[list[Receipt]], params: dict[str, Any], given: Identifier | None
+    ) -> Placement:
+        contract, client_id = params["contract_code"], self._client_id(given)
+
+        async def send() -> str:
+            receipts = await self._call(endpoint, params | {"algo_client_order_id": client_id})
+            failed = [receipt for receipt in receipts if receipt.failed]
+            if 0 < len(failed) < len(receipts):
+                cause = self._item_error(endpoint, failed[0].raw)
+                error = OutcomeUnknownError(f"only a part of the order was placed: {cause}")
+                error.contract, error.client_order_id = contract, client_id
+                raise error
+            return self._accepted(endpoint, receipts, client_id)
+
+        async def find(since: datetime | None) -> str | None:
+            kind = params["type"] if since else None  # a duplicate may be of any type
+            order = await self.find_algo_order(contract, client_id, since=since, type=kind)
+            return order.algo_id if order else None
+
+        return await self._place_once(send, find, contract, client_id)

@@ -1,0 +1,215 @@
+"""The V5 client's history methods."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack
+
+from asyncperp import _arguments as check
+from asyncperp._arguments import Identifier, Moment
+from asyncperp._history.cursor import PageSize, Walk
+from asyncperp._history.history import History, listing
+from asyncperp._history.timeline import Source
+from asyncperp._models import MarginMode, OrderType
+from asyncperp._transport.endpoint import Endpoint
+from asyncperp.htx._base import DIRECTS, HtxBase, contract_code, page_bounds, source
+from asyncperp.htx.v5 import _endpoints as api
+from asyncperp.htx.v5._models import (
+    AlgoOrder,
+    AlgoState,
+    AlgoType,
+    Bill,
+    Fill,
+    Listed,
+    Order,
+    OrderState,
+)
+
+L = TypeVar("L", bound=Listed)
+Several: TypeAlias = str | Iterable[str]
+
+PRICE_MATCHES = ("opponent", "optimal_5", "optimal_10", "optimal_20")
+
+_LARGEST_PAGE = 100
+_FORWARDS = {"direct": "next", "limit": _LARGEST_PAGE}
+_FINISHED = (OrderState.FILLED, OrderState.PARTIALLY_CANCELED, OrderState.CANCELED)
+_FINISHED_ALGO = (AlgoState.EFFECTIVE, AlgoState.CANCELED, AlgoState.FAILED)
+
+
+class Paging(TypedDict, total=False):
+    start: Moment | None
+    end: Moment | None
+    from_id: Identifier | None
+    """A row's `id`."""
+
+    direct: Literal["next", "prev"]
+    limit: int
+
+
+class HistoryMethods(HtxBase):
+    _CURSOR = "from"
+    _NULL_IS_EMPTY = True
+
+    def order_history(
+        self,
+        contract: str,
+        *,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        margin_mode: MarginMode | str | None = None,
+        state: Several | None = None,
+        type: OrderType | str | None = None,
+        price_match: str | None = None,
+    ) -> History[Order]:
+        """Finished orders. Without a `margin_mode`, those of both modes."""
+        params = {
+            "contract_code": contract_code(contract),
+            "state": check.optional(check.choices, "state", state, _FINISHED),
+            "type": check.optional(check.choice, "type", type, OrderType),
+            "price_match": check.optional(check.choice, "price_match", price_match, PRICE_MATCHES),
+        }
+        listings = each(params, "margin_mode", margin_mode, MarginMode)
+        return self._fetch(api.ORDER_HISTORY, listings, start, end)
+
+    def fill_history(
+        self,
+        contract: str | None = None,
+        *,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        order_id: Identifier | None = None,
+    ) -> History[Fill]:
+        """HTX's page says both that it keeps fills for 90 days and that it keeps them for 3."""
+        params = scope(contract) | {
+            "order_id": check.optional(check.numeric_id, "order_id", order_id)
+        }
+        return self._fetch(api.FILL_HISTORY, [params], start, end)
+
+    def bill_history(
+        self,
+        contract: str | None = None,
+        *,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        margin_mode: MarginMode | str | None = None,
+        type: Identifier | Iterable[Identifier] | None = None,
+    ) -> History[Bill]:
+        """Fees, funding, profit and transfers. `type` takes the numbers of `Bill.type`."""
+        types = check.optional(check.several, "type", type, check.numeric_id)
+        params = scope(contract, margin_mode) | {"type": types}
+        return self._fetch(api.BILL_HISTORY, [params], start, end)
+
+    def algo_order_history(
+        self,
+        contract: str | None = None,
+        *,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        type: Several | None = None,
+        margin_mode: MarginMode | str | None = None,
+        state: Several | None = None,
+    ) -> History[AlgoOrder]:
+        """Finished algo orders. Without a `type`, those of all five, at five times the calls."""
+        params = scope(contract, margin_mode)
+        params["states"] = check.optional(check.choices, "state", state, _FINISHED_ALGO)
+        return self._fetch(api.ALGO_HISTORY, each(params, "type", type, AlgoType), start, end)
+
+    def trailing_order_history(
+        self,
+        contract: str | None = None,
+        *,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        margin_mode: MarginMode | str | None = None,
+        state: Several | None = None,
+    ) -> History[AlgoOrder]:
+        trailing = AlgoType.TRAILING_STOP
+        return self.algo_order_history(
+            contract, start=start, end=end, type=trailing, margin_mode=margin_mode, state=state
+        )
+
+    async def order_history_page(
+        self, contract: str, *, margin_mode: MarginMode | str, **page: Unpack[Paging]
+    ) -> list[Order]:
+        """One page as HTX sends it, like the other `_page` methods."""
+        mode = check.choice("margin_mode", margin_mode, MarginMode)
+        params = scope(contract_code(contract), mode)
+        return await self._call(api.ORDER_HISTORY, params | _paging(**page))
+
+    async def fill_history_page(
+        self, contract: str | None = None, **page: Unpack[Paging]
+    ) -> list[Fill]:
+        return await self._call(api.FILL_HISTORY, scope(contract) | _paging(**page))
+
+    async def bill_history_page(
+        self, contract: str | None = None, **page: Unpack[Paging]
+    ) -> list[Bill]:
+        return await self._call(api.BILL_HISTORY, scope(contract) | _paging(**page))
+
+    async def algo_order_history_page(
+        self, contract: str | None = None, *, type: AlgoType | str, **page: Unpack[Paging]
+    ) -> list[AlgoOrder]:
+        params = scope(contract) | {"type": check.choice("type", type, AlgoType)}
+        return await self._call(api.ALGO_HISTORY, params | _paging(**page))
+
+    @cached_property
+    def _page_sizes(self) -> defaultdict[str, PageSize]:
+        return defaultdict(PageSize)
+
+    def _fetch(
+        self,
+        endpoint: Endpoint[list[L]],
+        listings: list[dict[str, Any]],
+        start: Moment | None,
+        end: Moment | None,
+        *,
+        bulk: bool = True,
+    ) -> History[L]:
+        rules: Source[L] = source(_cursor, self._page_sizes[endpoint.path])
+        forwards = [params | _FORWARDS for params in listings]
+        return self._history(endpoint, rules, forwards, start, end, bulk=bulk)
+
+    async def _list(self, endpoint: Endpoint[list[L]], listings: list[dict[str, Any]]) -> list[L]:
+        """Every row of listings that have no time range."""
+        rows: dict[str, L] = {}
+        stuck = False
+        for params in listings:
+            walk: Walk[L] = Walk(_cursor, self._page_sizes[endpoint.path])
+            while not walk.done:
+                walk.take(await self._call(endpoint, params | _FORWARDS | {"from": walk.cursor}))
+            rows |= {row.key: row for row in walk.rows.values()}
+            stuck |= walk.stuck
+        return listing(list(rows.values()), "HTX ignored the cursor" if stuck else None)
+
+
+def scope(contract: str | None, margin_mode: str | None = None) -> dict[str, Any]:
+    return {
+        "contract_code": None if contract is None else contract_code(contract),
+        "margin_mode": check.optional(check.choice, "margin_mode", margin_mode, MarginMode),
+    }
+
+
+def each(
+    params: dict[str, Any], name: str, value: object, options: Iterable[str]
+) -> list[dict[str, Any]]:
+    """One listing for each value of a parameter that HTX requires but the caller may leave out."""
+    chosen = options if value is None else check.several(name, value, check.choice, options)
+    return [params | {name: option} for option in chosen]
+
+
+def _cursor(row: Listed) -> int:
+    return int(row.id)
+
+
+def _paging(
+    start: Moment | None = None,
+    end: Moment | None = None,
+    from_id: Identifier | None = None,
+    direct: str = "next",
+    limit: int = _LARGEST_PAGE,
+) -> dict[str, Any]:
+    return page_bounds(start, end) | {
+        "from": check.optional(check.numeric_id, "from_id", from_id),
+        "direct": check.choice("direct", direct, DIRECTS),
+        "limit": check.whole("limit", limit, _LARGEST_PAGE),
+    }

@@ -1,0 +1,96 @@
+"""How a WOO X Pro client is set up."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self, TypeAlias, Unpack
+
+import httpx
+
+from asyncperp import _arguments as check
+from asyncperp._arguments import Identifier
+from asyncperp._client import DEFAULT_TIMEOUT, Options
+from asyncperp._placing import PlacingClient
+from asyncperp._transport.endpoint import Endpoint
+from asyncperp._transport.limiter import Limiter
+from asyncperp._transport.retry import Retry
+from asyncperp._transport.wire import Params
+from asyncperp.events import Event
+from asyncperp.wooxpro import _endpoints as api
+from asyncperp.wooxpro._codes import DUPLICATE_ID
+from asyncperp.wooxpro._dialect import HEADER_FAMILIES, WooXProDialect
+
+HeaderFamily: TypeAlias = Literal["both", "x-api", "x-bm"]
+TradingAccount: TypeAlias = Literal["futures", "copy_trading"]
+
+_SINGLE_CANCELS = (api.CANCEL_ORDER, api.CANCEL_PLAN, api.CANCEL_TRAILING)
+
+
+class WooXProBase(PlacingClient):
+    _VENUE = "wooxpro"
+    _URL = "https://cloud-api.wooxpro.com"
+    _DUPLICATE_ID = DUPLICATE_ID
+
+    def __init__(
+        self,
+        api_key: str,
+        api_secret: str | None = None,
+        memo: str | None = None,
+        *,
+        uid: Identifier | None = None,
+        base_url: str | None = None,
+        limiter: Limiter | None = None,
+        retry: Retry | None = None,
+        timeout: float = DEFAULT_TIMEOUT,
+        proxy: str | None = None,
+        transport: httpx.AsyncBaseTransport | None = None,
+        on_event: Callable[[Event], object] | None = None,
+        header_family: HeaderFamily = "both",
+    ) -> None:
+        """The key alone is enough to read. Sources differ on the names of the auth headers."""
+        key = check.credential("api_key", api_key)
+        check.require(isinstance(memo, str | None), "memo must be text")
+        dialect = WooXProDialect(
+            key,
+            check.optional(check.credential, "api_secret", api_secret),
+            None if memo is None else check.unwrapped(memo),
+            HEADER_FAMILIES[check.choice("header_family", header_family, HEADER_FAMILIES)],
+        )
+        super().__init__(
+            dialect, key, uid, base_url, limiter, retry, timeout, proxy, transport, on_event
+        )
+
+    @classmethod
+    def from_env(cls, *, header_family: HeaderFamily = "both", **options: Unpack[Options]) -> Self:
+        """Reads `WOOXPRO_API_KEY` and, if set, `WOOXPRO_API_SECRET`, `_MEMO` and `_UID`."""
+        options.setdefault("uid", check.environment("WOOXPRO_UID"))
+        return cls(
+            check.required_environment("WOOXPRO_API_KEY"),
+            check.environment("WOOXPRO_API_SECRET"),
+            check.environment("WOOXPRO_MEMO"),
+            header_family=header_family,
+            **options,
+        )
+
+    def _endpoint(
+        self, method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
+    ) -> Endpoint[Any]:
+        known = api.KNOWN.get(path)
+        if known in _SINGLE_CANCELS and isinstance(params, Mapping):
+            check.require(
+                any(params.get(name) for name in ("order_id", "client_order_id")),
+                "a cancel with no id would cancel every order: use cancel_all_orders for that",
+            )
+        other = api.OTHER_PUBLIC if "/public/" in path else api.OTHER_PRIVATE
+        buckets = known.buckets if known else (other,)
+        return Endpoint(method, path, buckets, object, method == "GET" or bool(read))
+
+
+def symbol_of(contract: object) -> str:
+    """Takes HTX's spelling too, so that one strategy can serve both venues."""
+    return check.text("contract", contract).upper().replace("-", "")
+
+
+def scope(contract: str | None, account: str | None = None) -> dict[str, Any]:
+    return {
+        "symbol": None if contract is None else symbol_of(contract),
+        "account": check.optional(check.choice, "account", account, ("futures", "copy_trading")),
+    }

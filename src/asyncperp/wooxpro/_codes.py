@@ -1,0 +1,53 @@
+"""WOO X Pro's error codes."""
+
+from attrs import evolve
+
+from asyncperp._transport import reply as rule
+from asyncperp._transport.reply import Rule
+from asyncperp.errors import UnavailableError
+
+SUCCESS = 1000
+DUPLICATE_ID = 40050
+_CATCH_ALL = 40012
+
+# fmt: off
+_CODES: dict[Rule, tuple[int, ...]] = {
+    rule.DENIED: (
+        30001, 30002, 30003, 30004, 30005, 30006, 30008, 30010, 30011, 30012, 30019, 40001, 40006,
+        40046, 40047,
+    ),
+    rule.CLOCK: (30007,),
+    # Its text speaks of both call frequency and the clock. It is the clock only if that is off.
+    evolve(rule.RATE, maybe_clock=True): (40013,),
+    rule.RATE: (30013,),
+    rule.BAN: (30017,),
+    rule.BUSY: (30014,),
+    rule.CLOSED: (30016,),
+    rule.INVALID: (
+        -107, 30000, 30018, 40007, 40011, 40029, 40030, 40031, 40034, 40039, 40040, 40041, 40042,
+        40043, 40044, 40045, 40048, 40049,
+    ),
+    rule.DUPLICATE: (DUPLICATE_ID,),
+    rule.NO_FUNDS: (40027, 42000),
+    rule.NOT_FOUND: (40035, 40037),
+    rule.REJECTED: (40014, 40015, 40016, 40020, 40021, 40028, 40036),
+}
+# fmt: on
+_RULES = {code: treatment for treatment, codes in _CODES.items() for code in codes}
+
+# The catch-all is never retried. Unless its text names a cause, it is the system error that it is
+# documented as, and so leaves a write in doubt.
+_SYSTEM_ERROR = Rule(UnavailableError, in_doubt=True)
+_CAUSES = {
+    "balance": rule.NO_FUNDS,
+    "symbol": rule.INVALID,
+    "price": rule.REJECTED,
+    "leverage": rule.REJECTED,
+    "position": rule.REJECTED,
+}
+
+
+def rule_for(code: int, message: str) -> Rule:
+    if code == _CATCH_ALL:
+        return next((r for word, r in _CAUSES.items() if word in message.lower()), _SYSTEM_ERROR)
+    return _RULES.get(code, rule.UNLISTED)

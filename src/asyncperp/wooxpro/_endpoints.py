@@ -1,0 +1,56 @@
+"""WOO X Pro's endpoints. Each has an allowance of its own, counted over 2 seconds."""
+
+from typing import Any, Literal, TypeVar
+
+from asyncperp._transport.endpoint import Endpoint, bucket
+from asyncperp.wooxpro._models import (
+    AlgoOrder,
+    Balance,
+    Bill,
+    Catalogue,
+    Fill,
+    Order,
+    Position,
+    Receipt,
+)
+
+T = TypeVar("T")
+
+KNOWN: dict[str, Endpoint[Any]] = {}
+# The smallest allowance of any known route, shared by all the unknown ones.
+OTHER_PRIVATE = bucket("wooxpro.other", 2, 2)
+OTHER_PUBLIC = bucket("wooxpro.other-public", 2, 2, public=True)
+
+
+def _route(
+    method: Literal["GET", "POST"], name: str, calls: int, reply: type[T], *, harmless: bool = False
+) -> Endpoint[T]:
+    access, _, last = name.partition("/")
+    limit = bucket(f"wooxpro.{last}", calls, 2, public=access == "public")
+    endpoint = Endpoint(method, f"/contract/{name}", (limit,), reply, harmless or method == "GET")
+    KNOWN[endpoint.path] = endpoint
+    return endpoint
+
+
+ORDER_HISTORY = _route("GET", "private/order-history", 6, list[Order])
+FILL_HISTORY = _route("GET", "private/trades", 6, list[Fill])
+BILL_HISTORY = _route("GET", "private/transaction-history", 6, list[Bill])
+
+ORDER = _route("GET", "private/order", 50, Order)
+OPEN_ORDERS = _route("GET", "private/get-open-orders", 50, list[Order])
+PLACE_ORDER = _route("POST", "private/submit-order", 24, Receipt)
+CANCEL_ORDER = _route("POST", "private/cancel-order", 40, object)
+CANCEL_ALL = _route("POST", "private/cancel-orders", 2, object)
+
+OPEN_PLANS = _route("GET", "private/current-plan-order", 50, list[AlgoOrder])
+PLACE_PLAN = _route("POST", "private/submit-plan-order", 24, Receipt)
+PLACE_TPSL = _route("POST", "private/submit-tp-sl-order", 24, Receipt)
+CANCEL_PLAN = _route("POST", "private/cancel-plan-order", 40, object)
+PLACE_TRAILING = _route("POST", "private/submit-trail-order", 24, Receipt)
+CANCEL_TRAILING = _route("POST", "private/cancel-trail-order", 24, object)
+
+POSITIONS = _route("GET", "private/position-v2", 6, list[Position])
+BALANCE = _route("GET", "private/assets-detail", 12, list[Balance])
+SET_LEVERAGE = _route("POST", "private/submit-leverage", 24, object, harmless=True)
+CONTRACTS = _route("GET", "public/details", 12, Catalogue)
+FUNDING_RATE = _route("GET", "public/funding-rate", 12, object)

@@ -1,0 +1,242 @@
+from datetime import datetime
+from decimal import Decimal
+from enum import IntEnum
+from typing import Any
+
+from attrs import frozen
+
+from asyncperp._models import ContractModel, MarginMode, Model, PositionSide, wire
+from asyncperp._structure import read_decimal, read_int, read_time
+from asyncperp._time import ticks
+
+
+class OrderSide(IntEnum):
+    """In one-way mode, the two closing sides are a reduce-only buy and sell."""
+
+    BUY_OPEN_LONG = 1
+    BUY_CLOSE_SHORT = 2
+    SELL_CLOSE_LONG = 3
+    SELL_OPEN_SHORT = 4
+
+
+class OrderState(IntEnum):
+    PENDING = 1
+    OPEN = 2
+    FINISHED = 4
+    """Filled or cancelled: compare `deal_size` with `size`."""
+
+
+class FlowType(IntEnum):
+    TRANSFER = 1
+    REALISED_PNL = 2
+    FUNDING = 3
+    COMMISSION = 4
+    LIQUIDATION = 5
+
+
+def _fraction(percent: Any) -> Decimal:
+    return read_decimal(percent).scaleb(-2)
+
+
+def _price_or_word(value: Any) -> Decimal | str:
+    is_word = isinstance(value, str) and value[0].isalpha()
+    return value if is_word else read_decimal(value)
+
+
+def _time_in_seconds(value: Any) -> datetime | None:
+    return read_time(read_int(value) * 1000)
+
+
+@frozen(kw_only=True)
+class _AnyOrder(Model):
+    order_id: str
+    created_at: datetime = wire("create_time", required=True)
+    updated_at: datetime | None = wire("update_time")
+    client_order_id: str | None = None
+    symbol: str | None = None
+    side: OrderSide | None = None
+    type: str | None = None
+    state: OrderState | None = None
+    size: Decimal | None = None
+    leverage: Decimal | None = None
+    open_type: MarginMode | None = None
+    position_mode: str | None = None
+    trigger_price: Decimal | None = None
+    preset_take_profit_price: Decimal | None = None
+    preset_take_profit_price_type: int | None = None
+    preset_stop_loss_price: Decimal | None = None
+    preset_stop_loss_price_type: int | None = None
+
+    @property
+    def key(self) -> str:
+        """What tells this row from every other of its kind."""
+        return self.order_id
+
+
+@frozen(kw_only=True)
+class Order(_AnyOrder):
+    account: str | None = None
+    price: Decimal | None = None
+    """Means nothing for a market order: see `deal_avg_price`."""
+
+    deal_size: Decimal | None = None
+    deal_avg_price: Decimal | None = None
+    execution_price: Decimal | str | None = wire(read=_price_or_word)
+    """A price, or the word Market."""
+
+    executive_order_id: str | None = None
+    activation_price: Decimal | None = None
+    activation_price_type: int | None = None
+    callback_rate: Decimal | None = wire(read=_fraction)
+    """A fraction, as everywhere in asyncperp. The venue's percentage is in `raw`."""
+
+
+@frozen(kw_only=True)
+class AlgoOrder(_AnyOrder):
+    """An open plan, take-profit or stop-loss order."""
+
+    executive_price: Decimal | str | None = wire(read=_price_or_word)
+    mode: int | None = None
+    plan_category: int | None = None
+    price_way: int | None = None
+    price_type: int | None = None
+
+
+@frozen(kw_only=True)
+class Fill(Model):
+    trade_id: str
+    created_at: datetime = wire("create_time", required=True)
+    order_id: str | None = None
+    symbol: str | None = None
+    side: OrderSide | None = None
+    price: Decimal | None = None
+    vol: Decimal | None = None
+    exec_type: str | None = None
+    profit: bool | None = None
+    realised_profit: Decimal | None = None
+    paid_fees: Decimal | None = None
+    account: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.trade_id}:{self.order_id}"  # both sides of a self-trade may share its id
+
+    @property
+    def fee_paid(self) -> Decimal | None:
+        """Positive for a cost and negative for a rebate, as on every model."""
+        return self.paid_fees
+
+
+@frozen(kw_only=True)
+class Bill(Model):
+    created_at: datetime = wire("time", required=True)
+    tran_id: str | None = None
+    """Not unique: use `key`."""
+
+    symbol: str | None = None
+    flow_type: FlowType | None = None
+    type: str | None = None
+    amount: Decimal | None = None
+    asset: str | None = None
+    account: str | None = None
+    occurrence: int = 0
+    """Counts bills that are alike in every field. It is asyncperp's, not the venue's."""
+
+    @property
+    def key(self) -> str:
+        amount = self.amount and self.amount.normalize()
+        parts = (self.tran_id, ticks(self.created_at), self.symbol, self.type, self.flow_type)
+        return ":".join(map(str, (*parts, self.asset, amount, self.occurrence)))
+
+
+@frozen(kw_only=True)
+class Position(Model):
+    symbol: str
+    current_amount: Decimal | None = None
+    position_amount: Decimal | None = None
+    """Negative for a short in one-way mode."""
+
+    position_side: PositionSide | None = None
+    open_type: MarginMode | None = None
+    leverage: Decimal | None = None
+    account: str | None = None
+    opened_at: datetime | None = wire("open_timestamp")
+    updated_at: datetime | None = wire("timestamp")
+    entry_price: Decimal | None = None
+    open_avg_price: Decimal | None = None
+    close_avg_price: Decimal | None = None
+    close_vol: Decimal | None = None
+    mark_price: Decimal | None = None
+    mark_value: Decimal | None = None
+    liquidation_price: Decimal | None = None
+    current_value: Decimal | None = None
+    position_value: Decimal | None = None
+    max_notional_value: Decimal | None = None
+    position_cross: Decimal | None = None
+    initial_margin: Decimal | None = None
+    maintenance_margin: Decimal | None = None
+    current_fee: Decimal | None = None
+    unrealized_pnl: Decimal | None = None
+    realized_value: Decimal | None = None
+
+
+@frozen(kw_only=True)
+class Balance(Model):
+    currency: str
+    equity: Decimal | None = None
+    available_balance: Decimal | None = None
+    frozen_balance: Decimal | None = None
+    position_deposit: Decimal | None = None
+    unrealized: Decimal | None = None
+
+
+@frozen(kw_only=True)
+class Contract(ContractModel):
+    symbol: str
+    price_precision: Decimal
+    """The tick, not a count of digits."""
+
+    vol_precision: Decimal | None = None
+    base_currency: str | None = None
+    quote_currency: str | None = None
+    index_name: str | None = None
+    status: str | None = None
+    product_type: int | None = None
+    opened_at: datetime | None = wire("open_timestamp")
+    expires_at: datetime | None = wire("expire_timestamp")
+    settles_at: datetime | None = wire("settle_timestamp")
+    delisted_at: datetime | None = wire("delist_time", _time_in_seconds)
+    funding_at: datetime | None = wire("funding_time")
+    funding_interval_hours: int | None = None
+    funding_rate: Decimal | None = None
+    expected_funding_rate: Decimal | None = None
+    min_volume: Decimal | None = None
+    max_volume: Decimal | None = None
+    market_max_volume: Decimal | None = None
+    min_leverage: Decimal | None = None
+    max_leverage: Decimal | None = None
+    last_price: Decimal | None = None
+    """Seen stale or wrong on quiet contracts: prefer `index_price`."""
+
+    index_price: Decimal | None = None
+    high_24h: Decimal | None = None
+    low_24h: Decimal | None = None
+    change_24h: Decimal | None = None
+    volume_24h: Decimal | None = None
+    turnover_24h: Decimal | None = None
+    open_interest: Decimal | None = None
+    open_interest_value: Decimal | None = None
+
+    @property
+    def _tick(self) -> Decimal:
+        return self.price_precision
+
+
+@frozen(kw_only=True)
+class Catalogue(Model):
+    symbols: tuple[Contract, ...]
+
+
+@frozen(kw_only=True)
+class Receipt(Model):
+    order_id: str
