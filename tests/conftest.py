@@ -7,6 +7,7 @@ import time
 import pytest
 from hypothesis import HealthCheck, settings
 
+from asyncperp._transport.ledger import PROCESS_LEDGER
 from tests.virtual_time import VirtualClock
 
 settings.register_profile(
@@ -27,6 +28,12 @@ def clock(monkeypatch):
     monkeypatch.setattr(time, "time", clock.time)
     monkeypatch.setattr(time, "monotonic", clock.monotonic)
     return clock
+
+
+@pytest.fixture(autouse=True)
+def fresh_allowances():
+    """Permits outlive a test, and one test's clock means nothing to the next."""
+    PROCESS_LEDGER.__init__()
 
 
 @pytest.fixture(autouse=True)

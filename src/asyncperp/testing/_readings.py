@@ -1,6 +1,5 @@
 """The rules that the venues leave undocumented."""
 
-from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 import attrs
@@ -42,12 +41,13 @@ class Readings:
     clock_error: Literal["code", "verification"] = _rule("code", "verification")
 
     @classmethod
-    def each(cls) -> Iterator[Self]:
+    def each(cls) -> list[Self]:
         """The default, then every single deviation under which all rows can still be fetched."""
-        yield cls()
-        for field in attrs.fields(cls):
-            for value in field.metadata["deviations"]:
-                yield cls(**{field.name: value})
+        return [cls()] + [
+            cls(**{field.name: value})
+            for field in attrs.fields(cls)
+            for value in field.metadata["deviations"]
+        ]
 
     def __repr__(self) -> str:
         deviations = attrs.asdict(self, filter=lambda field, value: value != field.default)

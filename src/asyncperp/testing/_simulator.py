@@ -226,7 +226,8 @@ class Simulator:
             data = route.handler(
                 Query(venue, params, book, readings, self._rng("rows"), self._market.now())
             )
-            is_null = readings.empty_as_null and data == [] and not route.is_public
+            may_be_null = not (route.is_public or request.path.startswith("/linear-swap-api"))
+            is_null = readings.empty_as_null and data == [] and may_be_null
             reply = venue.success(request, None if is_null else data)
         except (VenueError, RefusedError) as error:
             reply = venue.failure(request, error)
