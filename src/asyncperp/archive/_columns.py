@@ -1,0 +1,41 @@
+"""The types of the archive's columns, and how a model's values are stored in them."""
+
+import json
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from asyncperp import _json
+from asyncperp._time import ticks
+
+
+class ColumnType(StrEnum):
+    TEXT = "TEXT"
+    DECIMAL = "DECIMAL_TEXT"
+    INTEGER = "INTEGER"
+    TIME = "MS_INTEGER"
+    BOOLEAN = "BOOL_INTEGER"
+
+
+class Column(NamedTuple):
+    name: str
+    type: ColumnType
+
+
+ENCODERS: Mapping[ColumnType, Callable[[Any], Any]] = {
+    ColumnType.TEXT: str,
+    ColumnType.DECIMAL: "{:f}".format,
+    # A value that an IntEnum does not list may be text, and is kept as it is.
+    ColumnType.INTEGER: lambda value: int(value) if isinstance(value, int) else value,
+    ColumnType.TIME: ticks,
+    ColumnType.BOOLEAN: int,
+}
+
+_compact = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def raw_json(row: Any) -> str:
+    try:
+        return _compact(row.raw)
+    except TypeError:  # only the slower encoder can write a Decimal exactly
+        return _json.dumps(row.raw)

@@ -1,0 +1,206 @@
+"""Bringing one stream up to date.
+
+Its steps come in the order that makes a kill harmless at any point: note the open orders, commit
+each batch with its span, then look for the noted orders that are no longer open.
+"""
+
+from collections.abc import AsyncGenerator, Callable, Iterable, Sequence
+from contextlib import aclosing, suppress
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from attrs import Factory, define, frozen
+
+from asyncperp import Batch, IncompleteHistoryError, OrderNotFoundError, Span
+from asyncperp._time import EPOCH, joined
+from asyncperp.archive._report import Progress
+from asyncperp.archive._spans import FOREVER, SETTLING, around, now, subtract
+from asyncperp.archive._store import OpenOrder, Store, Stream
+from asyncperp.archive._venues import AnyClient, Lifecycle, Venue
+from asyncperp.archive._writer import Writer
+
+_DEFAULT_RANGE = timedelta(days=90)
+# A start of "90 days ago", worked out a moment earlier, deserves no warning.
+_UNREMARKABLE_LOSS = timedelta(minutes=10)
+_GIVE_UP_AFTER = timedelta(days=1)
+
+
+class OpenList(NamedTuple):
+    orders: Sequence[Any] = ()
+    doubt: IncompleteHistoryError | None = None
+
+
+@frozen(kw_only=True)
+class Context:
+    """What the jobs of one sync share."""
+
+    client: AnyClient
+    venue: Venue
+    store: Writer
+    since: datetime | None
+    until: datetime | None
+    on_progress: Callable[[Progress], object] | None
+    warnings: list[str] = Factory(list)
+    _began: datetime = Factory(now)
+
+    @property
+    def began(self) -> datetime:
+        """By the venue's clock. No open list is older, so no later time can count as covered."""
+        return self._began + timedelta(seconds=self.client.clock_skew)
+
+    @property
+    def horizon(self) -> datetime:
+        if self.venue.retention is None:
+            return EPOCH
+        return now() + timedelta(seconds=self.client.clock_skew) - self.venue.retention
+
+    async def open_list(self, stream: Stream) -> OpenList:
+        if stream.kind.lifecycle is None:
+            return OpenList()
+        try:
+            return OpenList(await stream.kind.lifecycle.list_open(self.client, stream.contract))
+        except IncompleteHistoryError as error:
+            return OpenList(error.rows, error)
+
+
+@define
+class Job:
+    context: Context
+    stream: Stream
+    rows: int = 0
+    unproved: list[Span] = Factory(list)
+    """Spans that came back empty from an endpoint that has yet to show a single row."""
+
+    _fraction: float = 0.0
+
+    async def run(self, listed: OpenList | None = None) -> None:
+        """Raises `IncompleteHistoryError`, at the very end, if a span had to stay uncovered."""
+        self._report()
+        listed = listed or await self.context.open_list(self.stream)
+        if listed.orders:
+            await self.context.store(Store.watch, self.stream, listed.orders)
+        gaps = await self._fetch_missing(provable=listed.doubt is None)
+        if lifecycle := self.stream.kind.lifecycle:
+            await self._follow_up(lifecycle, set(map(self.stream.order_id, listed.orders)))
+        if listed.doubt:
+            raise IncompleteHistoryError(
+                "rows were saved, but nothing counts as covered while open orders may be "
+                f"unseen: {listed.doubt}"
+            )
+        if gaps:
+            more = f" and {len(gaps) - 1} more spans" if len(gaps) > 1 else ""
+            error = IncompleteHistoryError(f"the venue cannot show every row of {gaps[0]}{more}")
+            error.gaps = gaps
+            raise error
+        self._fraction = 1.0
+        self._report()
+
+    async def _missing(self) -> list[Span]:
+        context = self.context
+        covered = await context.store(Store.covered, self.stream)
+        end, usual = context.until or FOREVER, context.began - _DEFAULT_RANGE
+        if end <= usual:
+            usual = end - _DEFAULT_RANGE
+        start = context.since or min([usual, *(span.start for span in covered)])
+        missing = subtract(Span(max(start, EPOCH), end), covered)
+        for span in missing:
+            gone = Span(span.start, min(span.end, context.horizon))
+            # An old gap was reported by the sync that found it.
+            is_news = context.since or span.end > context.horizon or not covered
+            if is_news and gone.end - gone.start > _UNREMARKABLE_LOSS:
+                context.warnings.append(
+                    f"{context.venue.name} no longer holds "
+                    f"{gone.start:%Y-%m-%d %H:%M} to {gone.end:%Y-%m-%d} UTC"
+                )
+        return [Span(max(start, context.horizon), end) for start, end in missing]
+
+    async def _fetch_missing(self, *, provable: bool) -> list[Span]:
+        context, missing = self.context, await self._missing()
+        total = _length(Span(start, min(end, context.began)) for start, end in missing)
+        gaps: list[Span] = []
+        async with aclosing(self._batches(missing)) as batches:
+            async for batch in batches:
+                settled = Span(batch.start, min(batch.end, context.began - SETTLING))
+                await self._commit(batch.rows, subtract(settled, batch.gaps) if provable else [])
+                gaps += batch.gaps
+                if total:
+                    self._fraction = min(0.99, self._fraction + _length([settled]) / total)
+                self._report()
+        return joined(gaps)
+
+    async def _batches(self, spans: Iterable[Span]) -> AsyncGenerator[Batch[Any], None]:
+        context, stream = self.context, self.stream
+        for start, end in spans:
+            span = Span(max(start, context.horizon), end)
+            if span.start >= span.end:
+                continue
+            # Stopping at the last batch spares the caller a second report of gaps and emptiness.
+            with suppress(IncompleteHistoryError):
+                async with aclosing(stream.kind.fetch(context.client, stream.contract, span)) as it:
+                    async for batch in it:
+                        yield batch
+                        if batch.end >= min(end, context.began):
+                            break
+
+    async def _commit(self, rows: Sequence[Any], covered: list[Span]) -> None:
+        store, stream = self.context.store, self.stream
+        self.unproved += covered
+        if rows or not stream.kind.empty_is_suspect or await store(Store.has_rows, stream):
+            self.rows += await store(Store.commit, stream, rows, self.unproved)
+            self.unproved = []
+
+    async def settle_unproved(self) -> None:
+        """Once the other jobs are done, any of them may have shown that the endpoint works."""
+        await self._commit((), [])
+        if self.unproved:
+            raise IncompleteHistoryError(
+                "no orders, which is also how HTX's retired legacy API answers, so nothing counts "
+                "as covered. If the account is on V5, use the venue htx"
+            )
+
+    async def _follow_up(self, lifecycle: Lifecycle, still_open: set[str]) -> None:
+        async def unaccounted() -> list[OpenOrder]:
+            until = self.context.until or FOREVER
+            return [
+                order
+                for order in await self.context.store(Store.open_orders, self.stream)
+                if order.order_id not in still_open and order.created_at < until and not order.lost
+            ]
+
+        spans = around((order.created_at for order in await unaccounted()), lifecycle.reach)
+        async with aclosing(self._batches(spans)) as batches:
+            async for batch in batches:
+                await self._commit(batch.rows, [])
+                still_open.update(map(self.stream.order_id, filter(lifecycle.is_open, batch.rows)))
+        for order in await unaccounted():
+            await self._look_up(lifecycle, order)
+
+    async def _look_up(self, lifecycle: Lifecycle, order: OpenOrder) -> None:
+        """For an order that history does not show, as when it was created too long ago."""
+        context, found = self.context, None
+        if lifecycle.look_up:
+            with suppress(OrderNotFoundError):
+                found = await lifecycle.look_up(context.client, order.contract, order.order_id)
+        if found is None:
+            lost = context.began - (order.missing_since or context.began) > _GIVE_UP_AFTER
+            await context.store(Store.mark_missing, self.stream, order, context.began, lost)
+            if lost:
+                context.warnings.append(
+                    f"{order.contract} order {order.order_id} was open, and the venue no longer "
+                    "shows it. Its last known form is in the table open_orders"
+                )
+        elif lifecycle.is_open(found):
+            await context.store(Store.watch, self.stream, [found])
+        else:
+            await self._commit([found], [])
+
+    def _report(self) -> None:
+        if observer := self.context.on_progress:
+            kind, contract = self.stream.kind.name, self.stream.contract
+            observer(
+                Progress(kind=kind, contract=contract, rows=self.rows, fraction=self._fraction)
+            )
+
+
+def _length(spans: Iterable[Span]) -> timedelta:
+    return sum((end - start for start, end in spans if start < end), timedelta())

@@ -1,0 +1,99 @@
+"""The rows that an export asks for, and the gaps among them."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from attrs import frozen
+
+from asyncperp import HistoryWarning
+from asyncperp._time import EPOCH, Span, ticks
+from asyncperp.archive._arrow import Extent
+from asyncperp.archive._columns import Column, ColumnType
+from asyncperp.archive._spans import FOREVER, SETTLING, now, subtract
+from asyncperp.archive._store import Store, Stream
+from asyncperp.archive._venues import Kind, Venue
+
+_PAGE = 4000
+_ORDER = "created_at, account_id, contract, key"
+
+
+@frozen(kw_only=True)
+class Selection:
+    store: Store
+    venue: Venue
+    kind: Kind
+    accounts: list[str]
+    contracts: list[str]
+    since: datetime | None
+    until: datetime | None
+    raw: bool
+
+    @property
+    def columns(self) -> list[Column]:
+        hidden = {"key"} if self.raw else {"key", "raw"}
+        return [c for c in self.store.columns(self.venue.table(self.kind)) if c.name not in hidden]
+
+    def pages(self) -> Iterator[list[tuple[Any, ...]]]:
+        """Oldest first. No lock is held between pages, so a slow reader cannot hold up a sync."""
+        names = ", ".join(column.name for column in self.columns)
+        after = (ticks(self.since or EPOCH), "", "", "")
+        while page := self._select(f"{_ORDER}, {names}", after, f"ORDER BY {_ORDER} LIMIT {_PAGE}"):
+            after = page[-1][:4]
+            page = [row[4:] for row in page]
+            yield page
+
+    def extents(self) -> list[Extent]:
+        measures = [measure for column in self.columns for measure in _measures(column)]
+        [found] = self._select(", ".join(measures), (ticks(self.since or EPOCH), "", "", ""))
+        numbers = [number or 0 for number in found]
+        return [Extent._make(numbers[at : at + 3]) for at in range(0, len(numbers), 3)]
+
+    def _select(self, what: str, after: tuple[Any, ...], tail: str = "") -> list[Any]:
+        table = self.venue.table(self.kind)
+        conditions = [f"created_at >= ? AND ({_ORDER}) > (?, ?, ?, ?) AND created_at < ?"]
+        values = [after[0], *after, ticks(self.until or FOREVER)]
+        for column, wanted in (("account_id", self.accounts), ("contract", self.contracts)):
+            if wanted:
+                conditions.append(f"{column} IN ({', '.join('?' * len(wanted))})")
+                values += wanted
+        return self.store.connection.execute(
+            f"SELECT {what} FROM {table} INDEXED BY {table}_by_time "
+            f"WHERE {' AND '.join(conditions)} {tail}",
+            values,
+        ).fetchall()
+
+    def gaps(self) -> Iterator[HistoryWarning]:
+        for account in self.accounts:
+            whole = Stream(self.venue, account, self.kind)
+            contracts: list[str | None] = [
+                *(self.contracts or self.store.contracts(self.venue, account))
+            ]
+            if not self.contracts and self.kind.name == "bills":
+                contracts.append(None)
+            coverage = {name: self.store.covered(whole.of(name)) for name in contracts}
+            latest = max((spans[-1].end for spans in coverage.values() if spans), default=EPOCH)
+            for name, covered in coverage.items():
+                subject = f"{self.kind.name} of {name or 'no contract'} (account {account})"
+                if not covered:
+                    yield HistoryWarning(f"{subject} have no complete sync")
+                elif gaps := subtract(self._expected(covered, latest), covered):
+                    more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
+                    yield HistoryWarning(f"{subject} have a gap from {gaps[0]}{more}", gaps[0])
+
+    def _expected(self, covered: list[Span], latest: datetime) -> Span:
+        """Left open, an export starts with its contract's coverage, and ends with the others'."""
+        end = min(self.until, now() - SETTLING) if self.until else latest - SETTLING
+        if not self.until and self.since and self.since >= covered[-1].end:
+            end = now()
+        start = self.since or (covered[0].start if covered[0].start < end else EPOCH)
+        return Span(start, end if self.until else max(end, covered[-1].end))
+
+
+def _measures(column: Column) -> tuple[str, str, str]:
+    """SQL for the three parts of an `Extent`."""
+    name = column.name
+    if column.type is ColumnType.DECIMAL:
+        point = f"instr({name} || '.', '.')"
+        return f"max({point} - 1 - ({name} LIKE '-%'))", f"max(length({name}) - {point})", "0"
+    return "0", "0", f"max(typeof({name}) = 'text')" if column.type is ColumnType.INTEGER else "0"

@@ -1,0 +1,145 @@
+"""A sync: which streams it takes, and running them side by side."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from attrs import Factory, define
+
+from asyncperp import (
+    ApiRetiredError,
+    AsyncPerpError,
+    AuthenticationError,
+    BannedError,
+    HtxLegacyClient,
+    LimiterUnavailableError,
+)
+from asyncperp import _arguments as check
+from asyncperp.archive._database import PathLike, locate
+from asyncperp.archive._errors import ArchiveError
+from asyncperp.archive._job import Context, Job, OpenList
+from asyncperp.archive._report import Failure, Progress, SyncReport
+from asyncperp.archive._spans import When, bounds
+from asyncperp.archive._store import Store, Stream
+from asyncperp.archive._venues import AnyClient, Kind, listed, venue_of
+from asyncperp.archive._writer import open_writer
+
+# Each fetch reads ahead far enough to fill the allowance, so more would only cost memory.
+_JOBS_AT_ONCE = 3
+# No other contract would fare better.
+_FATAL = (ApiRetiredError, ArchiveError, AuthenticationError, BannedError, LimiterUnavailableError)
+
+
+async def sync(
+    client: AnyClient,
+    path: PathLike,
+    *,
+    contracts: str | Iterable[str] | None = None,
+    kinds: str | Iterable[str] | None = None,
+    since: When | None = None,
+    until: When | None = None,
+    on_progress: Callable[[Progress], object] | None = None,
+) -> SyncReport:
+    """Fetches what the archive at `path` lacks, and creates the archive if there is none.
+
+    Without `contracts` it takes the whole account, and its bills too, since they name the
+    contracts. `since` defaults to 90 days ago, or to the start of the archive if that is earlier.
+    A contract that fails is in the report's `failures`. What stops them all is raised.
+    """
+    venue = venue_of(client)
+    named = venue.contracts(contracts)
+    chosen = list(dict.fromkeys(map(venue.kind, listed("kind", kinds)))) or list(venue.kinds)
+    first, last = bounds(since, until)
+    async with open_writer(locate(path)) as store:
+        context = Context(
+            client=client,
+            venue=venue,
+            store=store,
+            since=first,
+            until=last,
+            on_progress=on_progress,
+        )
+        return await _Sync(context).run(chosen, named)
+
+
+@define
+class _Sync:
+    context: Context
+    jobs: list[Job] = Factory(list)
+    failures: list[Failure] = Factory(list)
+    open_lists: dict[Kind, OpenList] = Factory(dict)
+    """Complete lists for the whole account, which spare each contract a call of its own."""
+
+    async def run(self, kinds: list[Kind], contracts: list[str]) -> SyncReport:
+        if not contracts:
+            wide = [kind for kind in kinds if kind.account_wide]
+            kinds = [kind for kind in kinds if not kind.account_wide]
+            if kinds:
+                wide += [kind for kind in self.context.venue.kinds if kind.name == "bills"]
+            await self._run_all(map(self._stream, dict.fromkeys(wide)))
+            contracts = await self._discover(kinds)
+        await self._run_all(self._stream(kind, name) for name in contracts for kind in kinds)
+        for job in self.jobs:
+            if job.unproved:
+                with self._survived(job.stream):
+                    await job.settle_unproved()
+        return SyncReport(
+            venue=self.context.venue.name,
+            account=self.context.client.account,
+            contracts=tuple(contracts),
+            rows=sum(job.rows for job in self.jobs),
+            failures=tuple(self.failures),
+            warnings=tuple(dict.fromkeys(self.context.warnings)),
+        )
+
+    def _stream(self, kind: Kind, contract: str | None = None) -> Stream:
+        return Stream(self.context.venue, self.context.client.account, kind, contract)
+
+    async def _discover(self, kinds: list[Kind]) -> list[str]:
+        """The contracts in the archive, which holds the bills by now, and those in use."""
+        client, venue = self.context.client, self.context.venue
+        found = set(await self.context.store(Store.contracts, venue, client.account))
+        if isinstance(client, HtxLegacyClient):
+            check.require(found, "the legacy API cannot list an account's contracts: name them")
+        elif kinds:
+            with self._survived(None):
+                found.update(map(venue.contract_of, await client.positions()))
+                for kind in kinds:
+                    open_list = await self.context.open_list(self._stream(kind))
+                    found.update(map(venue.contract_of, open_list.orders))
+                    if not open_list.doubt:
+                        self.open_lists[kind] = open_list
+        return sorted(found - {""})
+
+    async def _run_all(self, streams: Iterable[Stream]) -> None:
+        queue = iter(streams)
+
+        async def work() -> None:
+            for stream in queue:
+                self.jobs.append(job := Job(self.context, stream))
+                with self._survived(stream):
+                    await job.run(self._already_listed(stream))
+
+        try:
+            async with asyncio.TaskGroup() as workers:
+                for _ in range(_JOBS_AT_ONCE):
+                    workers.create_task(work())
+        except ExceptionGroup as group:
+            first = group.exceptions[0]
+            raise first from first.__cause__
+
+    def _already_listed(self, stream: Stream) -> OpenList | None:
+        if stream.kind not in self.open_lists:
+            return None
+        orders = self.open_lists[stream.kind].orders
+        return OpenList([order for order in orders if stream.contract_of(order) == stream.contract])
+
+    @contextmanager
+    def _survived(self, stream: Stream | None) -> Iterator[None]:
+        try:
+            yield
+        except _FATAL:
+            raise
+        except AsyncPerpError as error:
+            kind, contract = (stream.kind.name, stream.contract) if stream else (None, None)
+            self.failures.append(Failure(kind=kind, contract=contract, error=error))
