@@ -1,0 +1,3 @@
+from asyncperp.cli import main
+
+main()

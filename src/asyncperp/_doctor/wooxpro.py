@@ -1,0 +1,64 @@
+"""The paging rules that WOO X Pro leaves open."""
+
+from collections import Counter
+from collections.abc import AsyncIterator, Sequence
+from datetime import datetime, timedelta
+from functools import partial
+
+from asyncperp import Span, WooXProClient
+from asyncperp._doctor import findings
+from asyncperp._doctor.findings import Finding, Page, unknown
+from asyncperp._time import SECOND, ticks
+from asyncperp.wooxpro import Order
+
+_DAY = timedelta(days=1)
+_CAP = 200
+
+
+async def rules(
+    client: WooXProClient, contract: str | None, now: datetime
+) -> AsyncIterator[Finding]:
+    if bills := await client.bill_history_page():
+        for finding in await findings.bounds(client.bill_history_page, bills[0]):
+            yield finding
+    else:
+        yield unknown("bounds", "a bill from the last 7 days")
+
+    busiest = Counter(bill.symbol for bill in bills if bill.symbol).most_common(1)
+    page = partial(client.order_history_page, contract or (busiest[0][0] if busiest else "BTCUSDT"))
+    window = Span(now - 89 * _DAY, now)
+    orders = await page(start=window.start, end=window.end)
+    yield findings.row_order([order.created_at for order in orders])
+    yield await _survivors(page, window, orders)
+    yield await _last_second(page, orders)
+    yield await findings.filtered_time(page, findings.long_lived(orders))
+
+    instant = {"start_time": ticks(now - _DAY), "end_time": ticks(now - _DAY) + 1}
+    path = "/contract/private/transaction-history"
+    yield findings.empty_list(await client.request("GET", path, instant))
+
+
+async def _survivors(page: Page, window: Span, kept: Sequence[Order]) -> Finding:
+    """Asks for each half of the window, and sees where the rows that were left out lie."""
+    topic, times = "a full reply keeps", sorted(order.created_at for order in kept)
+    left_out = []
+    if len(kept) >= _CAP:
+        middle, keys = times[len(times) // 2], {order.key for order in kept}
+        for start, end in ((window.start, middle), (middle, window.end)):
+            found = await page(start=start, end=end)
+            left_out += [order.created_at for order in found if order.key not in keys]
+    if not left_out:
+        return unknown(topic, f"over {_CAP} orders of one contract")
+    if max(left_out) <= times[0]:
+        return Finding(topic, "the newest rows")
+    return Finding(topic, "the oldest rows" if min(left_out) >= times[-1] else "arbitrary rows")
+
+
+async def _last_second(page: Page, orders: Sequence[Order]) -> Finding:
+    topic = "end_time's second"
+    for order in orders:
+        second = order.created_at.replace(microsecond=0)
+        if second < order.created_at <= (order.updated_at or order.created_at) < second + SECOND:
+            whole = await findings.shows(page, order, second - SECOND, second)
+            return Finding(topic, "included whole" if whole else "not included whole")
+    return unknown(topic, "an order that finished at once")

@@ -1,0 +1,57 @@
+"""Clients, from the environment or from an env file as any editor saves it."""
+
+import io
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dotenv import dotenv_values
+
+from asyncperp import AuthenticationError, HtxClient, HtxLegacyClient, WooXProClient
+from asyncperp._arguments import unwrapped
+
+# How Windows shells spell `export`, which dotenv knows.
+_WINDOWS_EXPORT = re.compile(r"^[ \t]*(set[ \t]+|\$env:)", re.IGNORECASE | re.MULTILINE)
+
+
+class Credentials:
+    """A file replaces the environment whole, so that its key never meets another account's UID."""
+
+    def __init__(self, env_file: Path | None) -> None:
+        self._source = str(env_file) if env_file else "the environment"
+        self._values: Mapping[str, str] = _read(env_file) if env_file else os.environ
+
+    def connect(self, venue: str, **options: Any) -> HtxClient | HtxLegacyClient | WooXProClient:
+        if venue == "wooxpro":
+            key, uid = self._required("WOOXPRO_API_KEY"), self._optional("WOOXPRO_UID")
+            secret, memo = self._optional("WOOXPRO_API_SECRET"), self._optional("WOOXPRO_MEMO")
+            return WooXProClient(key, secret, memo, uid=uid, **options)
+        client = HtxClient if venue == "htx" else HtxLegacyClient
+        key, secret = self._required("HTX_API_KEY"), self._required("HTX_API_SECRET")
+        return client(key, secret, uid=self._optional("HTX_UID"), **options)
+
+    def _optional(self, name: str) -> str | None:
+        value = unwrapped(self._values.get(name, ""))
+        if "\N{REPLACEMENT CHARACTER}" in value:
+            raise AuthenticationError(f"{name} in {self._source} is not UTF-8: save it as UTF-8")
+        return value or None
+
+    def _required(self, name: str) -> str:
+        if value := self._optional(name):
+            return value
+        raise AuthenticationError(f"{name} is not set in {self._source}")
+
+
+def _read(path: Path) -> dict[str, str]:
+    try:
+        content = path.expanduser().read_bytes()
+    except OSError as error:
+        raise AuthenticationError(f"cannot read the env file {path}: {error.strerror}") from None
+    # JSON's detection knows every byte-order mark, and UTF-16 without one.
+    text = content.decode(json.detect_encoding(content), "replace")
+    lines = "\n".join(line.strip("\ufeff\u200b\x1a") for line in text.splitlines())
+    values = dotenv_values(stream=io.StringIO(_WINDOWS_EXPORT.sub("", lines)), interpolate=False)
+    return {name.upper(): value for name, value in values.items() if value}

@@ -1,0 +1,84 @@
+"""Messages and exit codes."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from asyncperp import (
+    AsyncPerpError,
+    BannedError,
+    HistoryWarning,
+    InvalidRequestError,
+    RateLimitError,
+    UnavailableError,
+)
+from asyncperp.archive import ArchiveBusyError
+
+
+class Exit(IntEnum):
+    OK = 0
+    FAILED = 1
+    USAGE = 2
+    PARTIAL = 3
+    TRY_LATER = 4
+
+
+def exit_code(error: Exception) -> Exit:
+    if isinstance(error, ArchiveBusyError | UnavailableError | RateLimitError):
+        return Exit.FAILED if isinstance(error, BannedError) else Exit.TRY_LATER
+    return Exit.USAGE if isinstance(error, InvalidRequestError) else Exit.FAILED
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A venue's text is never read as markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str, *, stderr: bool = False) -> None:
+    console(stderr=stderr).print(text, soft_wrap=True)
+
+
+def warn(message: object, *_: object, **__: object) -> None:
+    _complain("warning", "yellow", message)
+
+
+def error(message: object) -> None:
+    _complain("error", "bold red", message)
+
+
+def _complain(label: str, style: str, message: object) -> None:
+    line = "".join(c for c in " ".join(str(message).split()) if c.isprintable())
+    console(stderr=True).print(Text.assemble((f"{label}: ", style), line), soft_wrap=True)
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """Runs a command with UTF-8 output, and turns each warning and error into one line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(action="always", category=HistoryWarning):
+            warnings.showwarning = warn
+            yield
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough
+        _discard_output()
+    except (AsyncPerpError, ImportError, OSError) as problem:
+        error(problem)
+        if isinstance(problem, OSError):
+            _discard_output()
+        raise typer.Exit(exit_code(problem)) from None
+
+
+def _discard_output() -> None:
+    """Python would fail again on flushing at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
