@@ -1,0 +1,1 @@
+"""Measures asyncperp against the simulator on loopback: `python -m benchmarks [NAME ...]`."""

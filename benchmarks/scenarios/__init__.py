@@ -1,0 +1,32 @@
+"""The scenarios by name, in the order of the table."""
+
+from collections.abc import Awaitable, Callable
+
+from benchmarks.report import Result
+from benchmarks.scenarios import (
+    allowance,
+    burst,
+    history,
+    imports,
+    pacing,
+    parsing,
+    uids,
+    woo_calls,
+)
+
+SCENARIOS: dict[str, Callable[[], Awaitable[list[Result]]]] = {
+    "sparse": history.sparse,
+    "dense": history.dense,
+    "backfill": allowance.backfill_alone,
+    "strategy": allowance.strategy_beside,
+    "strategy-late": allowance.strategy_joining,
+    "strategy-redis": allowance.strategy_through_redis,
+    "fleet": allowance.fleet,
+    "two-keys": burst.two_keys,
+    "woo-calls": woo_calls.run,
+    "parsing": parsing.run,
+    "burst": burst.warm_burst,
+    "uids": uids.run,
+    "import": imports.run,
+    "pacing": pacing.run,
+}
