@@ -1,7 +1,9 @@
 """What importing costs a fresh interpreter."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from statistics import median
 
 from benchmarks.report import Result, ms
@@ -21,7 +23,8 @@ print(seconds, psutil.Process().memory_info().rss / 2**20)
 
 
 async def run() -> list[Result]:
-    turns = [(*_probe(_OURS), *_probe(_THEIRS)) for _ in range(1 + _REPEATS)]
+    with tempfile.TemporaryDirectory() as cache:
+        turns = [(*_probe(_OURS, cache), *_probe(_THEIRS, cache)) for _ in range(1 + _REPEATS)]
     del turns[0]  # it fills the bytecode and file caches
     our_time, our_memory, their_time, their_memory = map(median, zip(*turns, strict=True))
     return [
@@ -42,7 +45,9 @@ async def run() -> list[Result]:
     ]
 
 
-def _probe(statement: str) -> tuple[float, float]:
+def _probe(statement: str, cache: str) -> tuple[float, float]:
+    # Both get cached bytecode, as when installed, even where a checkout would have none.
+    env = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-c", _PROBE.format(statement=statement)]
-    seconds, memory = subprocess.check_output(command, timeout=60).split()
+    seconds, memory = subprocess.check_output(command, env=env, timeout=60).split()
     return float(seconds), float(memory)
