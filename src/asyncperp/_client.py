@@ -12,6 +12,7 @@ from attrs import evolve
 
 from asyncperp import _arguments as check
 from asyncperp._arguments import Identifier, Moment
+from asyncperp._history.feed import ReadAhead
 from asyncperp._history.history import Batch, History
 from asyncperp._history.timeline import DEFAULT_RANGE, Source, Timeline
 from asyncperp._models import Row
@@ -176,7 +177,7 @@ class Client:
             f"end ({last}) is before start, which defaults to 90 days ago",
         )
 
-        def fetch(ahead: int) -> AsyncGenerator[Batch[R], None]:
+        def fetch(ahead: ReadAhead) -> AsyncGenerator[Batch[R], None]:
             turn = asyncio.Lock() if bulk else None
 
             async def page(

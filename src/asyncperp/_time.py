@@ -1,6 +1,7 @@
 """Instants and spans. Every datetime in the package is aware and in UTC."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -25,6 +26,11 @@ def ticks(moment: datetime, tick: timedelta = MILLISECOND) -> int:
 
 def ticks_up(moment: datetime, tick: timedelta = MILLISECOND) -> int:
     return -((EPOCH - moment) // tick)
+
+
+def split(span: Span, parts: int) -> list[Span]:
+    edges = [span.start + (span.end - span.start) / parts * index for index in range(parts)]
+    return [Span(*pair) for pair in pairwise([*edges, span.end])]
 
 
 def joined(spans: list[Span]) -> list[Span]:

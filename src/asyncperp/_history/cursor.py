@@ -66,11 +66,11 @@ class CursorPager(Generic[T]):
     page_size: PageSize | None
     parallel: ClassVar[int] = 6
 
-    async def fetch(self, window: Span, ask: Ask[T]) -> list[Piece[T] | Span]:
+    async def fetch(self, window: Span, ask: Ask[T], room: int) -> list[Piece[T] | Span]:
         walk: Walk[Sighting[T]] = Walk(lambda seen: self.cursor_of(seen.row), self.page_size)
         rest: list[Span] = []
         while not walk.done:
-            if len(walk.rows) >= _DENSE and walk.rising and walk.cursor and not rest:
+            if len(walk.rows) >= min(_DENSE, room) and walk.rising and walk.cursor and not rest:
                 # Every id up to the cursor has been seen, so it holds for a narrower window too.
                 window, rest = _narrowed(window, walk)
             walk.take(await ask(window, walk.cursor))

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Iterable
 from itertools import islice
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from attrs import define, frozen
 
@@ -14,8 +14,13 @@ from asyncperp._time import Span
 
 T = TypeVar("T", bound=Row)
 
-# Beyond this many undelivered rows, only the windows next in line may go on.
-_ROW_BUDGET = 5000
+
+class ReadAhead(NamedTuple):
+    windows: int
+    """How many may be started ahead of the one that is being delivered."""
+
+    rows: int
+    """With this many undelivered, only the windows next in line may go on."""
 
 
 @frozen
@@ -38,8 +43,8 @@ class Pager(Protocol[T]):
     def parallel(self) -> int:
         """The windows that it takes to keep the allowance in use."""
 
-    async def fetch(self, window: Span, ask: Ask[T]) -> list[Piece[T] | Span]:
-        """The window in consecutive parts. To bound memory, some may be left to do, as spans."""
+    async def fetch(self, window: Span, ask: Ask[T], room: int) -> list[Piece[T] | Span]:
+        """The window in consecutive parts. Rather than hold over `room` rows, it leaves spans."""
 
 
 @define(eq=False)
@@ -50,7 +55,7 @@ class _Slot(Generic[T]):
 
 
 class Feed(Generic[T]):
-    def __init__(self, pager: Pager[T], ask: Ask[T], ahead: int) -> None:
+    def __init__(self, pager: Pager[T], ask: Ask[T], ahead: ReadAhead) -> None:
         self._pager, self._ask, self._ahead = pager, ask, ahead
         self._slots: deque[_Slot[T]] = deque()
         self._moved = asyncio.Event()
@@ -80,9 +85,10 @@ class Feed(Generic[T]):
         return tasks
 
     def _advance(self) -> None:
-        for slot in islice(self._slots, self._ahead):
+        for slot in islice(self._slots, self._ahead.windows):
             if slot.task is None and isinstance(slot.part, Span):
-                slot.task = asyncio.create_task(self._pager.fetch(slot.part, self._gated(slot)))
+                fetch = self._pager.fetch(slot.part, self._gated(slot), self._ahead.rows)
+                slot.task = asyncio.create_task(fetch)
         self._moved.set()
         self._moved = asyncio.Event()
 
@@ -90,7 +96,7 @@ class Feed(Generic[T]):
         async def ask(window: Span, cursor: int | None = None) -> list[Sighting[T]]:
             while (
                 slot not in islice(self._slots, self._pager.parallel)
-                and sum(other.rows for other in self._slots) >= _ROW_BUDGET
+                and sum(other.rows for other in self._slots) >= self._ahead.rows
             ):
                 await self._moved.wait()
             rows = await self._ask(window, cursor)

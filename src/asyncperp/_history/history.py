@@ -8,15 +8,15 @@ from typing import Any, Generic, TypeVar
 
 from attrs import frozen
 
+from asyncperp._history.feed import ReadAhead
 from asyncperp._models import Row
 from asyncperp._time import Span, joined
 from asyncperp.errors import IncompleteHistoryError
 
 T = TypeVar("T", bound=Row)
 
-# Windows started ahead of the one being delivered. A list is wanted whole, so it runs further.
-_STREAM_AHEAD = 16
-_LIST_AHEAD = 64
+_STREAM_AHEAD = ReadAhead(windows=16, rows=4000)
+_LIST_AHEAD = ReadAhead(windows=64, rows=25_000)  # a list is held whole anyway
 
 
 @frozen
@@ -36,7 +36,7 @@ class History(Coroutine[Any, Any, list[T]]):
     complete, `IncompleteHistoryError` is raised after every other row has been delivered.
     """
 
-    def __init__(self, fetch: Callable[[int], AsyncGenerator[Batch[T], None]]) -> None:
+    def __init__(self, fetch: Callable[[ReadAhead], AsyncGenerator[Batch[T], None]]) -> None:
         self._fetch = fetch
         self._collecting: Coroutine[Any, Any, list[T]] | None = None
 
@@ -50,7 +50,7 @@ class History(Coroutine[Any, Any, list[T]]):
                 for row in batch.rows:
                     yield row
 
-    async def _batches(self, ahead: int) -> AsyncGenerator[Batch[T], None]:
+    async def _batches(self, ahead: ReadAhead) -> AsyncGenerator[Batch[T], None]:
         gaps: list[Span] = []
         async with aclosing(self._fetch(ahead)) as batches:
             async for batch in batches:

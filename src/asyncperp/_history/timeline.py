@@ -3,18 +3,18 @@
 import asyncio
 import time
 import warnings
-from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 from attrs import frozen
 
-from asyncperp._history.feed import Feed, Pager
+from asyncperp._history.feed import Feed, Pager, ReadAhead
 from asyncperp._history.filing import SHORT_LIFE, Filing, Sighting
 from asyncperp._history.history import Batch, oldest_first
 from asyncperp._models import Row
-from asyncperp._time import EPOCH, MILLISECOND, SECOND, Span, joined, ticks, ticks_up
+from asyncperp._time import EPOCH, MILLISECOND, SECOND, Span, joined, split, ticks, ticks_up
 from asyncperp.errors import HistoryWarning, InvalidRequestError
 
 T = TypeVar("T", bound=Row)
@@ -56,7 +56,7 @@ class Timeline(Generic[T]):
         self._gaps: list[Span] = []
 
     async def batches(
-        self, start: datetime | None, end: datetime | None, ahead: int
+        self, start: datetime | None, end: datetime | None, ahead: ReadAhead
     ) -> AsyncGenerator[Batch[T], None]:
         opened = time.time()
 
@@ -70,7 +70,7 @@ class Timeline(Generic[T]):
         try:
             # The first replies may show that the venue's clock is ahead, which lengthens the range.
             while done < last() and planned < last() + SHORT_LIFE - SECOND:
-                windows = list(self._windows(Span(planned, last() + SHORT_LIFE)))
+                windows = self._windows(Span(planned, last() + SHORT_LIFE))
                 planned = windows[-1].end
                 for feed in feeds:
                     feed.add(windows)
@@ -100,11 +100,9 @@ class Timeline(Generic[T]):
             warn_gone(Span(start, min(horizon, end)), self._source.retention)
         return max(start, horizon)
 
-    def _windows(self, span: Span) -> Iterator[Span]:
-        width = self._source.widest - 4 * self._source.tick  # room to widen the edges
-        for index in range(-((span.start - span.end) // width)):
-            start = span.start + index * width
-            yield Span(start, start + min(width, span.end - start))
+    def _windows(self, span: Span) -> list[Span]:
+        widest = self._source.widest - 4 * self._source.tick  # room to widen the edges
+        return split(span, -((span.start - span.end) // widest))
 
     async def _ask(
         self, page: Page[T], window: Span, cursor: int | None = None
