@@ -37,6 +37,13 @@ def fresh_allowances():
 
 
 @pytest.fixture(autouse=True)
+def no_proxy_from_this_machine(monkeypatch):
+    for name in ("http_proxy", "https_proxy", "all_proxy", "no_proxy"):
+        monkeypatch.delenv(name, raising=False)
+        monkeypatch.delenv(name.upper(), raising=False)
+
+
+@pytest.fixture(autouse=True)
 def run(request):
     is_async = inspect.iscoroutinefunction(request.function)
     if is_async and not request.node.get_closest_marker("real_time"):

@@ -29,12 +29,15 @@ class _JumpingSelector(selectors.DefaultSelector):
     def __init__(self, clock):
         super().__init__()
         self._clock = clock
+        self._busy_turns = 0
 
     def select(self, timeout=None):
         if timeout is None:  # no timer is set, so only a thread can wake the loop
             ready = super().select(10)
             assert ready, "deadlock: every task waits and no timer is set"
             return ready
-        if timeout > 0:
-            self._clock.elapsed += max(timeout, 1e-6)
+        # A timer that is due but for a rounding error would otherwise spin for ever.
+        self._busy_turns = 0 if timeout else self._busy_turns + 1
+        if timeout or self._busy_turns % 1000 == 0:
+            self._clock.elapsed += max(timeout, 1e-6 if timeout else 1e-9)
         return super().select(0)

@@ -1,6 +1,7 @@
 """One allowance for many processes, kept in Redis."""
 
 import asyncio
+import hashlib
 import json
 import os
 import time
@@ -27,7 +28,7 @@ _LEASE = 1.5
 _RENEWAL = 0.5
 # Added to a period when the books are lost, for calls that were on their way just then.
 _QUARANTINE = 1.0
-_REDIS_TIMEOUT = 1.0
+_REDIS_TIMEOUT = 2.0
 
 
 class RedisLimiter(Limiter):
@@ -80,7 +81,8 @@ class _RedisLedger:
         self._connect = partial(_connect, check.text("url", url))
         self._connect()  # makes no connection yet, but refuses a bad URL now
         self._patience, self._share = patience, share
-        self._script = files(__package__).joinpath("ledger.lua").read_text()
+        self._script = files(__package__).joinpath("ledger.lua").read_bytes()
+        self._script_id = hashlib.sha1(self._script, usedforsecurity=False).hexdigest()
         self._links: dict[asyncio.AbstractEventLoop, _Link] = {}
         self._outage: _Outage | None = None
 
@@ -97,7 +99,8 @@ class _RedisLedger:
 
     async def _take(self, claim: Claim, *, forget: bool) -> Answer:
         if forget:  # Redis knows nothing of the calls made without it
-            await self._link().redis.delete(_EPOCH)
+            async with asyncio.timeout(_REDIS_TIMEOUT):
+                await self._link().redis.delete(_EPOCH)
         permit = os.urandom(8).hex()
         answer = await self._run(
             claim,
@@ -161,13 +164,14 @@ class _RedisLedger:
         keys = [f"{_PREFIX}{claim.key}:{part}" for part in ("permits", "state", "lines")]
         keys += [f"{_PREFIX}{claim.account}:ban", _EPOCH]
         query |= {"count": claim.bucket.count, "period": claim.bucket.period}
-        script = redis.register_script(self._script)
-        try:
-            reply = await redis.evalsha(script.sha, len(keys), *keys, json.dumps(query))
-        except self._no_script:
-            # A restart or failover empties the script cache, and may bring back stale books.
-            await redis.delete(_EPOCH)
-            reply = await script(keys, [json.dumps(query)])
+        arguments = (len(keys), *keys, json.dumps(query))
+        async with asyncio.timeout(_REDIS_TIMEOUT):
+            try:
+                reply = await redis.evalsha(self._script_id, *arguments)
+            except self._no_script:
+                # A restart or failover empties the script cache, and may bring back stale books.
+                await redis.delete(_EPOCH)
+                reply = await redis.eval(self._script, *arguments)
         return dict(json.loads(reply))
 
     def _link(self) -> _Link:
@@ -190,11 +194,10 @@ def _connect(url: str) -> "Redis":
     from redis.asyncio import BlockingConnectionPool, Redis
 
     try:
+        # redis-py's own time-outs use `wait_for`, which before Python 3.12 can swallow a
+        # cancellation and so let a cancelled order go out.
         pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=16,
-            socket_timeout=_REDIS_TIMEOUT,
-            socket_connect_timeout=_REDIS_TIMEOUT,
+            url, max_connections=16, socket_timeout=None, socket_connect_timeout=None
         )
     except ValueError:
         pool = None  # its message may repeat a password
