@@ -1,5 +1,6 @@
 """An asyncio client for HTX and WOO X Pro perpetual futures, with rate limiting built in."""
 
+from asyncperp import _lean_httpx  # noqa: F401
 from asyncperp._history.history import Batch, History
 from asyncperp._models import Cancellation, MarginMode, OrderType, Placement, PositionSide, Side
 from asyncperp._time import Span
