@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, timedelta
-from decimal import Decimal, InvalidOperation
+from decimal import Context, Decimal, InvalidOperation
 from enum import Enum
 from typing import Any, TypeAlias, TypeVar
 
@@ -16,7 +16,9 @@ Moment: TypeAlias = datetime | date | str
 Identifier: TypeAlias = str | int
 
 T = TypeVar("T")
-E = TypeVar("E", bound=Enum)
+
+EXACT = Context(prec=200)
+"""For arithmetic on amounts, which must not round to the precision that the program has set."""
 
 _PADDING = " \t\r\n\u00a0\u200b\ufeff"
 _QUOTES = "\"'\u2018\u2019\u201c\u201d"
@@ -73,13 +75,13 @@ def volume(name: str, value: object) -> int:
 def callback_rate(value: object) -> Decimal:
     """A fraction, or text with a percent sign."""
     if isinstance(value, str) and value.strip().endswith("%"):
-        rate = positive("callback_rate", value.strip()[:-1]).scaleb(-2)
+        rate = positive("callback_rate", value.strip()[:-1]).scaleb(-2, EXACT)
     else:
         rate = positive("callback_rate", value)
         require(
             rate < _AMBIGUOUS_CALLBACK,
             f"callback_rate is a fraction (0.01 is 1%), and {value!r} looks like a percentage. "
-            f"To say which you mean, write '{rate:f}%' or '{rate.scaleb(2):f}%'",
+            f"To say which you mean, write '{rate:f}%' or '{rate.scaleb(2, EXACT):f}%'",
         )
     require(
         _LEAST_CALLBACK <= rate < 1,
@@ -106,7 +108,8 @@ def text(name: str, value: object) -> str:
 def numeric_id(name: str, value: object) -> str:
     result = text(name, value)
     require(result.isascii() and result.isdigit(), f"{name} must be digits only, not {value!r}")
-    return result
+    require(len(result) <= 40, f"{name} is longer than any id")
+    return str(int(result))  # the venue would echo 007 as 7
 
 
 def one_id(order_id: object, client_order_id: object) -> None:

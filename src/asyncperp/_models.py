@@ -10,7 +10,7 @@ import attrs
 from attrs import frozen
 
 from asyncperp import _arguments as check
-from asyncperp._arguments import Amount
+from asyncperp._arguments import EXACT, Amount
 from asyncperp.errors import AsyncPerpError
 
 
@@ -105,12 +105,17 @@ class ContractModel(Model):
     ) -> Decimal:
         """The price as a multiple of the contract's tick."""
         mode = _ROUNDING[check.choice("rounding", rounding, _ROUNDING)]
-        steps = (check.positive("price", price) / self._tick).to_integral_value(mode)
-        return Decimal(format(steps * self._tick.normalize(), "f"))
+        steps = EXACT.divide(check.positive("price", price), self._tick).to_integral_value(mode)
+        return _multiple(int(steps), self._tick)
 
     def to_contracts(self, coins: Amount) -> int:
         """The whole contracts that fit into `coins`, so never more than was asked for."""
-        return int(check.number("coins", coins) / self.contract_size)
+        return int(EXACT.divide_int(check.number("coins", coins), self.contract_size))
 
     def to_coins(self, volume: Amount) -> Decimal:
-        return check.number("volume", volume) * self.contract_size.normalize()
+        return _multiple(check.number("volume", volume), self.contract_size)
+
+
+def _multiple(count: Decimal | int, step: Decimal) -> Decimal:
+    """In plain digits, and without the zeros that the venue pads a step with."""
+    return Decimal(format(EXACT.multiply(count, step.normalize(EXACT)), "f"))

@@ -1,64 +1,182 @@
 """An order is placed at most once: a lost reply leads to a search, never to a second request."""
 
 import asyncio
+import re
 import time
-from collections.abc import Awaitable, Callable
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import TypeVar
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
 
+from asyncperp import _arguments as check
 from asyncperp._client import Client
-from asyncperp._models import Placement, Row
-from asyncperp.errors import AsyncPerpError, IncompleteHistoryError, OutcomeUnknownError
+from asyncperp._models import Placement, PositionSide, Row, Side
+from asyncperp._time import MILLISECOND
+from asyncperp._transport.reply import BUSY, UNLISTED, Rule, rule_for_status
+from asyncperp.errors import IncompleteHistoryError, OutcomeUnknownError
 
 R = TypeVar("R", bound=Row)
 
-# How far the venue's clock may be from our idea of it.
+FAULT = re.compile("time.?out|timed out|busy|system error|internal|abnormal|exception", re.I)
+"""Words with which a venue says that it broke, as opposed to saying no."""
+
+# How far the venue's clock may be from our idea of it, once a reply has told the time.
 _CLOCK_DOUBT = timedelta(seconds=5)
+# Until then, all we know is that a signature which is further off than this is refused.
+_UNCHECKED_CLOCK_DOUBT = timedelta(minutes=6)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 1.0
+
+
+class Found(Protocol):
+    @property
+    def order_id(self) -> str: ...
+
+    @property
+    def created_at(self) -> datetime: ...
+
+    @property
+    def raw(self) -> Mapping[str, Any]: ...
 
 
 class PlacingClient(Client):
     _DUPLICATE_ID: int
     """The venue's code for a client order id that is already in use."""
 
+    @cached_property
+    def _reported(self) -> deque[str]:
+        """The ids of the latest orders placed, none of which can be the one that is missing."""
+        return deque(maxlen=1024)
+
     async def _place_once(
         self,
-        send: Callable[[], Awaitable[str]],
-        find: Callable[[datetime | None], Awaitable[str | None]],
+        send: Awaitable[str],
+        find: Callable[[datetime | None], Awaitable[Found | None]],
         contract: str,
         client_id: str,
+        terms: Mapping[str, Any] | None,
     ) -> Placement:
-        """Both functions give the order's id; `find` looks no further back than it is told."""
-        started, deadline = time.time(), self._transport.retry.lookup
+        """`send` gives the order's id, and `find` looks no further back than it is told.
+
+        An id that the caller chose may be on other orders too, so it comes with `terms`: fields
+        that the venue echoes, and by which this order can be told from those.
+        """
+        started = time.time()
         try:
-            return Placement(await send(), client_id)
+            placement = Placement(await send, client_id)
         except OutcomeUnknownError as error:
-            if error.client_order_id:  # `send` knows more than a search could find
+            partly_placed = error.client_order_id  # which is more than a search could tell
+            error.contract, error.client_order_id = contract, client_id
+            if error.code != self._DUPLICATE_ID:
+                error.since = self._transport.clock.at(started) - _UNCHECKED_CLOCK_DOUBT
+            if partly_placed or not (order := await self._search(error, find, terms, started)):
                 raise
-            unknown = error
+            placement = Placement(order.order_id, client_id, recovered=True)
+        self._reported.append(placement.order_id)
+        return placement
 
-        def since() -> datetime | None:
-            # A finished order may have had the same id. It counts only if the venue says so.
-            duplicate = unknown.code == self._DUPLICATE_ID
-            return None if duplicate else self._transport.clock.at(started) - _CLOCK_DOUBT
+    async def _place_unnamed(self, send: Awaitable[Any], contract: str) -> Placement:
+        """For an endpoint that takes no client order id, so that there is nothing to search by."""
+        started = time.time()
+        try:
+            return Placement((await send).order_id)
+        except OutcomeUnknownError as error:
+            error.contract = contract
+            error.since = self._transport.clock.at(started) - _UNCHECKED_CLOCK_DOUBT
+            _explain(error, "It has no client order id: look for it in open orders and history.")
+            raise
 
-        pause = _FIRST_PAUSE
+    async def _search(
+        self,
+        error: OutcomeUnknownError,
+        find: Callable[[datetime | None], Awaitable[Found | None]],
+        terms: Mapping[str, Any] | None,
+        started: float,
+    ) -> Found | None:
+        """The order. Failing that, `error` is left saying what was learned."""
+        duplicate, deadline = error.code == self._DUPLICATE_ID, self._transport.retry.lookup
+        # A duplicate may be of any age, but one reading of all history is enough.
+        pause, finding, any_age = _FIRST_PAUSE, "it got no answer", duplicate
+
+        def since() -> datetime:
+            return self._transport.clock.at(started) - _CLOCK_DOUBT
+
         with suppress(TimeoutError):
             async with asyncio.timeout(deadline):
                 while True:
-                    with suppress(AsyncPerpError):  # a failed search says nothing of the order
-                        if order_id := await find(since()):
-                            return Placement(order_id, client_id, recovered=True)
+                    try:
+                        order = await find(None if any_age else since())
+                    except Exception as failure:  # whatever it is, it says nothing of the order
+                        finding = f"it failed with {type(failure).__name__}"
+                    else:
+                        any_age = False
+                        if error.since:
+                            error.since = max(error.since, since())
+                        if order is None:
+                            finding = "the venue does not show it"
+                        elif terms is None:
+                            return order
+                        elif error.since and (
+                            order.created_at < error.since or order.order_id in self._reported
+                        ):
+                            finding = f"only the earlier order {order.order_id} has that id"
+                            error.since = max(error.since, order.created_at + MILLISECOND)
+                        elif name := _difference(terms, order.raw):
+                            finding = f"order {order.order_id} has that id but another {name}"
+                            if duplicate:
+                                break
+                        else:
+                            return order
                     await asyncio.sleep(pause)
                     pause = min(2 * pause, _LONGEST_PAUSE)
 
-        unknown.contract, unknown.client_order_id, unknown.since = contract, client_id, since()
-        unknown.args = (
-            f"{unknown} A search of {deadline:g} s did not find client order id {client_id} on "
-            f"{contract}. Do not place it again: look for it later.",
+        _explain(
+            error,
+            f"A search for client order id {error.client_order_id} on {error.contract} did not "
+            f"settle it: {finding}. Do not place it again before looking it up.",
         )
-        raise unknown
+        return None
+
+
+def _explain(error: Exception, text: str) -> None:
+    error.args = (f"{error} {text}",)
+
+
+def _difference(terms: Mapping[str, Any], row: Mapping[str, Any]) -> str | None:
+    """The first term for which the row has another value. A blank or a zero is no value."""
+
+    def comparable(value: object) -> object:
+        spelled = str(value or "").lower()
+        return Decimal(spelled) if re.fullmatch(r"[0-9]+(\.[0-9]+)?", spelled) else spelled
+
+    for name, value in terms.items():
+        sent, shown = comparable(value), comparable(row.get(name))
+        if sent and shown and sent != shown:
+            return name
+    return None
+
+
+def unlisted(code: int, message: str) -> Rule:
+    """How to treat a code that no table has. Only a refusal proves that a write took no effect."""
+    if code < 1000:  # not the venue's own numbering, so a gateway's
+        return rule_for_status(code)
+    return BUSY if FAULT.search(message) else UNLISTED
+
+
+def closes(side: object, position_side: object, reduce_only: object) -> bool:
+    """Whether an order only reduces. In hedge mode its sides decide, whatever the flag says."""
+    direction = check.choice("side", side, Side)
+    position = check.optional(check.choice, "position_side", position_side, PositionSide)
+    reducing = bool(check.optional(check.flag, "reduce_only", reduce_only))
+    if position in (None, PositionSide.BOTH):
+        return reducing
+    against = (direction is Side.BUY) == (position is PositionSide.SHORT)
+    check.require(
+        against or not reducing, f"to {direction} adds to a {position} position: it cannot close it"
+    )
+    return against
 
 
 async def search_history(

@@ -2,6 +2,7 @@
 
 from attrs import evolve
 
+from asyncperp._placing import FAULT, unlisted
 from asyncperp._transport import reply as rule
 from asyncperp._transport.reply import Rule
 from asyncperp.errors import ApiRetiredError, RateLimitError
@@ -9,6 +10,8 @@ from asyncperp.errors import ApiRetiredError, RateLimitError
 DUPLICATE_ID = 1050
 NOTHING_TO_CANCEL = 1051
 CANCEL_RATIO_BAN = 1084
+# One of HTX's tables has it as "no position", and another as a fault in the service.
+_TWO_FACED = 1046
 
 _RETIRED = Rule(
     ApiRetiredError, advice="HTX has retired this API for the account: use HtxClient, which is V5"
@@ -27,9 +30,9 @@ _CODES: dict[Rule, tuple[int, ...]] = {
     _RETIRED: (6023, 6002, 4002, 1510, 4009),
     _NOT_MIGRATED: (4007,),
     rule.CLOCK: (12001, 12006),
-    rule.RATE: (1032, 429),
+    rule.RATE: (1032,),
     _TOO_MANY_CANCELS: (CANCEL_RATIO_BAN,),
-    rule.BUSY: (500, 502, 503, 504, 1000, 1001, 1002, 1003, 1004, 1005, 1108),
+    rule.BUSY: (1000, 1001, 1002, 1003, 1004, 1005, 1108),
     rule.CLOSED: (1056, 1057, 1058, 1059, 1060, 1077, 1078, 1079, 1080, 1411, 1431),
     rule.INVALID: (
         1013, 1014, 1030, 1034, 1035, 1036, 1037, 1038, 1039, 1040, 1041, 1052, 1066, 1067, 1332,
@@ -38,11 +41,15 @@ _CODES: dict[Rule, tuple[int, ...]] = {
     rule.NO_FUNDS: (1047, 1048, 1090, 1091, 1492),
     rule.NOT_FOUND: (1017, 1061, NOTHING_TO_CANCEL),
     rule.DUPLICATE: (DUPLICATE_ID,),
-    rule.REJECTED: (1046, 1062, 1063, 1071, 1081, 1403, 1408, 1427),
+    rule.REJECTED: (_TWO_FACED, 1062, 1063, 1071, 1081, 1403, 1408, 1427),
 }
 # fmt: on
 _RULES = {code: treatment for treatment, codes in _CODES.items() for code in codes}
 
 
-def rule_for(code: int | None) -> Rule:
-    return rule.GARBLED if code is None else _RULES.get(code, rule.UNLISTED)
+def rule_for(code: int | None, message: str) -> Rule:
+    if code is None:
+        return rule.GARBLED
+    if code == _TWO_FACED and FAULT.search(message):
+        return evolve(rule.BUSY, reread=False)
+    return _RULES.get(code) or unlisted(code, message)

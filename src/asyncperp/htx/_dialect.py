@@ -83,9 +83,9 @@ def failure(body: Mapping[str, Any]) -> Reply:
     def first(*names: str) -> Any:
         return next((body[name] for name in names if body.get(name) is not None), None)
 
-    code = integer(first("err_code", "err-code", "code"))
-    message = first("err_msg", "err-msg", "message", "msg")
-    return Reply(rule_for(code), code=code, message=None if message is None else str(message))
+    code = integer(first("err_code", "err-code", "error_code", "code"))
+    message = str(first("err_msg", "err-msg", "error_msg", "message", "msg") or "")
+    return Reply(rule_for(code, message), code=code, message=message or None)
 
 
 def _until(header: str | None, times: tuple[float, ...]) -> float | None:

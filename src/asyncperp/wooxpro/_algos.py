@@ -4,18 +4,20 @@ from decimal import Decimal
 from typing import Literal
 
 from asyncperp import _arguments as check
-from asyncperp._arguments import Amount, Identifier, Moment
+from asyncperp._arguments import EXACT, Amount, Identifier, Moment
 from asyncperp._models import MarginMode, Placement, PositionSide, Side
 from asyncperp.wooxpro import _endpoints as api
-from asyncperp.wooxpro._base import scope
+from asyncperp.wooxpro._base import scope, symbol_of
 from asyncperp.wooxpro._models import AlgoOrder, Order
 from asyncperp.wooxpro._orders import (
+    MODES,
     OrderMethods,
     PriceSource,
     coded,
     leverage,
     one_order,
     order_params,
+    preset,
     price_source,
 )
 
@@ -48,11 +50,13 @@ class AlgoMethods(OrderMethods):
         params = order_params(contract, side, position_side, reduce_only, volume) | {
             "open_type": check.choice("margin_mode", margin_mode, MarginMode),
             "leverage": leverage("lever_rate", lever_rate),
-            "callback_rate": check.price("callback_rate", rate.scaleb(2)),
+            "callback_rate": check.price("callback_rate", rate.scaleb(2, EXACT)),
             "activation_price": check.price("active_price", active_price),
             "activation_price_type": price_source("active_price_type", active_price_type),
         }
-        return Placement((await self._call(api.PLACE_TRAILING, params)).order_id)
+        return await self._place_unnamed(
+            self._call(api.PLACE_TRAILING, params), symbol_of(contract)
+        )
 
     async def place_tpsl_order(
         self,
@@ -107,6 +111,11 @@ class AlgoMethods(OrderMethods):
         price: Amount | None = None,
         position_side: PositionSide | str | None = None,
         reduce_only: bool | None = None,
+        time_in_force: Literal["gtc", "ioc", "fok"] | None = None,
+        tp_trigger_price: Amount | None = None,
+        tp_trigger_price_type: PriceSource = "last",
+        sl_trigger_price: Amount | None = None,
+        sl_trigger_price_type: PriceSource = "last",
     ) -> Placement:
         """A plan order: placed, at `price` or else at market, once the trigger is reached.
 
@@ -120,8 +129,11 @@ class AlgoMethods(OrderMethods):
             "executive_price": check.optional(check.price, "price", price),
             "price_way": coded("when_price", when_price, _PRICE_WAYS),
             "price_type": price_source("trigger_price_type", trigger_price_type),
+            "mode": check.optional(coded, "time_in_force", time_in_force, MODES),
         }
-        return Placement((await self._call(api.PLACE_PLAN, params)).order_id)
+        params |= preset("tp", tp_trigger_price, tp_trigger_price_type)
+        params |= preset("sl", sl_trigger_price, sl_trigger_price_type)
+        return await self._place_unnamed(self._call(api.PLACE_PLAN, params), symbol_of(contract))
 
     async def find_algo_order(
         self, contract: str, client_order_id: Identifier, *, since: Moment | None = None
@@ -129,12 +141,24 @@ class AlgoMethods(OrderMethods):
         """As `find_order`, for a TP/SL order. Once it has fired, it is an `Order` in history."""
         return await self._find(api.OPEN_PLANS, contract, client_order_id, since)
 
-    async def open_algo_orders(self, contract: str | None = None) -> list[AlgoOrder]:
+    async def open_algo_orders(
+        self,
+        contract: str | None = None,
+        *,
+        type: Literal["limit", "market"] | None = None,
+        plan_type: Literal["plan", "profit_loss"] | None = None,
+    ) -> list[AlgoOrder]:
         """Plan and TP/SL orders. The venue lists trailing orders apart."""
-        return await self._list(api.OPEN_PLANS, scope(contract))
+        params = scope(contract) | {
+            "type": check.optional(check.choice, "type", type, ("limit", "market")),
+            "plan_type": check.optional(
+                check.choice, "plan_type", plan_type, ("plan", "profit_loss")
+            ),
+        }
+        return await self._list(api.OPEN_PLANS, params)
 
     async def open_trailing_orders(self, contract: str | None = None) -> list[Order]:
-        return await self._list(api.OPEN_ORDERS, scope(contract) | {"type": "trailing"})
+        return await self.open_orders(contract, type="trailing")
 
     async def cancel_algo_order(
         self,

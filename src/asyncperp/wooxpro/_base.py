@@ -21,7 +21,12 @@ from asyncperp.wooxpro._dialect import HEADER_FAMILIES, WooXProDialect
 HeaderFamily: TypeAlias = Literal["both", "x-api", "x-bm"]
 TradingAccount: TypeAlias = Literal["futures", "copy_trading"]
 
-_SINGLE_CANCELS = (api.CANCEL_ORDER, api.CANCEL_PLAN, api.CANCEL_TRAILING)
+# Without one of the ids that it reads, each of these cancels every order of the contract.
+_CANCEL_IDS = {
+    api.CANCEL_ORDER.path: ("order_id", "client_order_id"),
+    api.CANCEL_PLAN.path: ("order_id", "client_order_id"),
+    api.CANCEL_TRAILING.path: ("order_id",),
+}
 
 
 class WooXProBase(PlacingClient):
@@ -73,10 +78,11 @@ class WooXProBase(PlacingClient):
     def _endpoint(
         self, method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
     ) -> Endpoint[Any]:
-        known = api.KNOWN.get(path)
-        if known in _SINGLE_CANCELS and isinstance(params, Mapping):
+        known = api.KNOWN.get(path.rstrip("/"))
+        if known and (names := _CANCEL_IDS.get(known.path)):
+            ids = [params.get(name) for name in names] if isinstance(params, Mapping) else []
             check.require(
-                any(params.get(name) for name in ("order_id", "client_order_id")),
+                any(str(id or "").strip().strip("0") for id in ids),
                 "a cancel with no id would cancel every order: use cancel_all_orders for that",
             )
         other = api.OTHER_PUBLIC if "/public/" in path else api.OTHER_PRIVATE
@@ -86,7 +92,9 @@ class WooXProBase(PlacingClient):
 
 def symbol_of(contract: object) -> str:
     """Takes HTX's spelling too, so that one strategy can serve both venues."""
-    return check.text("contract", contract).upper().replace("-", "")
+    symbol = check.text("contract", contract).upper().replace("-", "")
+    check.require(symbol.strip(), f"contract must name one, not {contract!r}")
+    return symbol
 
 
 def scope(contract: str | None, account: str | None = None) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from attrs import evolve
 
+from asyncperp._placing import FAULT, unlisted
 from asyncperp._transport import reply as rule
 from asyncperp._transport.reply import Rule
 from asyncperp.errors import UnavailableError
@@ -48,6 +49,8 @@ _CAUSES = {
 
 
 def rule_for(code: int, message: str) -> Rule:
-    if code == _CATCH_ALL:
-        return next((r for word, r in _CAUSES.items() if word in message.lower()), _SYSTEM_ERROR)
-    return _RULES.get(code, rule.UNLISTED)
+    if code != _CATCH_ALL:
+        return _RULES.get(code) or unlisted(code, message)
+    if FAULT.search(message):  # "position service timed out" names no cause
+        return _SYSTEM_ERROR
+    return next((r for word, r in _CAUSES.items() if word in message.lower()), _SYSTEM_ERROR)

@@ -5,6 +5,7 @@ from typing import Any
 
 from attrs import frozen
 
+from asyncperp._arguments import EXACT
 from asyncperp._models import ContractModel, MarginMode, Model, PositionSide, wire
 from asyncperp._structure import read_decimal, read_int, read_time
 from asyncperp._time import ticks
@@ -35,7 +36,7 @@ class FlowType(IntEnum):
 
 
 def _fraction(percent: Any) -> Decimal:
-    return read_decimal(percent).scaleb(-2)
+    return read_decimal(percent).scaleb(-2, EXACT)
 
 
 def _price_or_word(value: Any) -> Decimal | str:
@@ -144,7 +145,7 @@ class Bill(Model):
 
     @property
     def key(self) -> str:
-        amount = self.amount and self.amount.normalize()
+        amount = self.amount and self.amount.normalize(EXACT)
         parts = (self.tran_id, ticks(self.created_at), self.symbol, self.type, self.flow_type)
         return ":".join(map(str, (*parts, self.asset, amount, self.occurrence)))
 

@@ -2,17 +2,16 @@
 
 import re
 import secrets
-from datetime import datetime
 from typing import Any, Literal, TypeAlias, TypeVar
 
 from asyncperp import _arguments as check
 from asyncperp._arguments import Amount, Identifier, Moment
 from asyncperp._history.history import listing
 from asyncperp._models import MarginMode, OrderType, Placement, PositionSide, Row, Side
-from asyncperp._placing import search_history
+from asyncperp._placing import closes, search_history
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp.wooxpro import _endpoints as api
-from asyncperp.wooxpro._base import scope, symbol_of
+from asyncperp.wooxpro._base import TradingAccount, scope, symbol_of
 from asyncperp.wooxpro._history import TRADING, HistoryMethods
 from asyncperp.wooxpro._models import AlgoOrder, Order, OrderSide, Receipt
 
@@ -20,11 +19,17 @@ R = TypeVar("R", bound=Row)
 A = TypeVar("A", Order, AlgoOrder)
 PriceSource: TypeAlias = Literal["last", "mark"]
 
+MODES = {"gtc": 1, "fok": 2, "ioc": 3}
+
 _OPEN_LIST_CAP = 100
 _PRICE_SOURCES = {"last": 1, "mark": 2}
-_MODES = {"gtc": 1, "fok": 2, "ioc": 3}
 _MAKER_ONLY = 4
 _SELF_MATCH = {"cancel_maker": 1, "cancel_taker": 2, "cancel_both": 3}
+# The venue renames a TP/SL order's type in history, so that is no term of one.
+_TERMS = {
+    api.PLACE_ORDER.path: ("type", "side", "size", "price", "open_type"),
+    api.PLACE_TPSL.path: ("side", "size", "trigger_price"),
+}
 
 
 class OrderMethods(HistoryMethods):
@@ -64,7 +69,7 @@ class OrderMethods(HistoryMethods):
             (kind is OrderType.MARKET) == (price is None),
             "a market order takes no price, and any other needs one",
         )
-        mode = check.optional(coded, "time_in_force", time_in_force, _MODES)
+        mode = check.optional(coded, "time_in_force", time_in_force, MODES)
         if kind is OrderType.POST_ONLY:
             check.require(mode in (None, 1), "a post_only order cannot be ioc or fok")
             kind, mode = OrderType.LIMIT, _MAKER_ONLY
@@ -78,13 +83,8 @@ class OrderMethods(HistoryMethods):
                 coded, "self_match_prevent", self_match_prevent, _SELF_MATCH
             ),
         }
-        for leg, name, trigger, source in (
-            ("tp", "preset_take_profit_price", tp_trigger_price, tp_trigger_price_type),
-            ("sl", "preset_stop_loss_price", sl_trigger_price, sl_trigger_price_type),
-        ):
-            if trigger is not None:
-                params[name] = check.price(f"{leg}_trigger_price", trigger)
-                params[f"{name}_type"] = price_source(f"{leg}_trigger_price_type", source)
+        params |= preset("tp", tp_trigger_price, tp_trigger_price_type)
+        params |= preset("sl", sl_trigger_price, sl_trigger_price_type)
         return await self._place(api.PLACE_ORDER, params, client_order_id, api.OPEN_ORDERS)
 
     async def find_order(
@@ -97,13 +97,28 @@ class OrderMethods(HistoryMethods):
         """
         return await self._find(api.OPEN_ORDERS, contract, client_order_id, since)
 
-    async def get_order(self, contract: str, order_id: Identifier) -> Order:
-        params = scope(symbol_of(contract)) | {"order_id": check.numeric_id("order_id", order_id)}
+    async def get_order(
+        self, contract: str, order_id: Identifier, *, account: TradingAccount | None = None
+    ) -> Order:
+        params = scope(symbol_of(contract), account)
+        params["order_id"] = check.numeric_id("order_id", order_id)
         return await self._call(api.ORDER, params)
 
-    async def open_orders(self, contract: str | None = None) -> list[Order]:
+    async def open_orders(
+        self,
+        contract: str | None = None,
+        *,
+        type: Literal["limit", "market", "trailing"] | None = None,
+        order_state: Literal["all", "partially_filled"] | None = None,
+    ) -> list[Order]:
         """Trailing orders too. A list that fills the cap of 100 raises `IncompleteHistoryError`."""
-        return await self._list(api.OPEN_ORDERS, scope(contract))
+        params = scope(contract) | {
+            "type": check.optional(check.choice, "type", type, ("limit", "market", "trailing")),
+            "order_state": check.optional(
+                check.choice, "order_state", order_state, ("all", "partially_filled")
+            ),
+        }
+        return await self._list(api.OPEN_ORDERS, params)
 
     async def cancel_order(
         self,
@@ -136,11 +151,13 @@ class OrderMethods(HistoryMethods):
         async def send() -> str:
             return (await self._call(endpoint, params | {"client_order_id": client_id})).order_id
 
-        async def find(since: datetime | None) -> str | None:
-            order = await self._find(open_list, symbol, client_id, since)
-            return order.order_id if order else None
-
-        return await self._place_once(send, find, symbol, client_id)
+        return await self._place_once(
+            send(),
+            lambda since: self._find(open_list, symbol, client_id, since),
+            symbol,
+            client_id,
+            None if given is None else {name: params[name] for name in _TERMS[endpoint.path]},
+        )
 
     async def _find(
         self, open_list: Endpoint[list[A]], contract: str, given: Identifier, since: Moment | None
@@ -170,17 +187,22 @@ def order_params(
     contract: str, side: str, position_side: str | None, reduce_only: bool | None, volume: Amount
 ) -> dict[str, Any]:
     buying = check.choice("side", side, Side) is Side.BUY
-    position = check.optional(check.choice, "position_side", position_side, PositionSide)
-    closing = check.optional(check.flag, "reduce_only", reduce_only)
-    if position in (PositionSide.LONG, PositionSide.SHORT):
-        against = buying == (position is PositionSide.SHORT)
-        check.require(against or not closing, f"to {side} adds to a {position} position")
-        closing = against
-    if closing:
+    if closes(side, position_side, reduce_only):
         code = OrderSide.BUY_CLOSE_SHORT if buying else OrderSide.SELL_CLOSE_LONG
     else:
         code = OrderSide.BUY_OPEN_LONG if buying else OrderSide.SELL_OPEN_SHORT
     return {"symbol": symbol_of(contract), "side": code, "size": check.volume("volume", volume)}
+
+
+def preset(leg: Literal["tp", "sl"], trigger: Amount | None, source: str) -> dict[str, Any]:
+    """A take-profit or stop-loss that comes into being when its order fills."""
+    if trigger is None:
+        return {}
+    name = "preset_take_profit_price" if leg == "tp" else "preset_stop_loss_price"
+    return {
+        name: check.price(f"{leg}_trigger_price", trigger),
+        f"{name}_type": price_source(f"{leg}_trigger_price_type", source),
+    }
 
 
 def one_order(

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from asyncperp import _arguments as check
 from asyncperp._arguments import Amount, Identifier, Moment
+from asyncperp._history.feed import ReadAhead
 from asyncperp._history.history import Batch, History, listing, oldest_first
 from asyncperp._history.numbered import read_pages
 from asyncperp._history.timeline import Source, warn_gone
@@ -69,7 +70,7 @@ class HtxLegacyClient(HtxBase):
         params = _order_filters(contract, trade_type, type, status) | {"direct": "next"}
         orders = self._history(api.ORDER_HISTORY, _ORDERS, [params], start, end)
 
-        async def fetch(ahead: int) -> AsyncGenerator[Batch[Order], None]:
+        async def fetch(ahead: ReadAhead) -> AsyncGenerator[Batch[Order], None]:
             asked = found = False
             async with aclosing(orders._fetch(ahead)) as batches:
                 async for batch in batches:
@@ -117,7 +118,7 @@ class HtxLegacyClient(HtxBase):
         asked = timedelta(days=params["create_date"])
         params["create_date"] = min(asked, RETENTION).days
 
-        async def fetch(_: int) -> AsyncGenerator[Batch[TrailingOrder], None]:
+        async def fetch(_: ReadAhead) -> AsyncGenerator[Batch[TrailingOrder], None]:
             turn, clock = asyncio.Lock(), self._transport.clock
             opened = time.time()
             if asked > RETENTION:
@@ -187,7 +188,8 @@ class HtxLegacyClient(HtxBase):
             params["offset"] is not Offset.OPEN or lever_rate is not None,
             "lever_rate is required for an order that opens a position",
         )
-        return Placement((await self._call(api.PLACE_TRAILING, params)).order_id)
+        send = self._call(api.PLACE_TRAILING, params)
+        return await self._place_unnamed(send, contract_code(contract))
 
     async def open_trailing_orders(
         self, contract: str, *, trade_type: TradeType | int | str = TradeType.ALL

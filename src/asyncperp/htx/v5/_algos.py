@@ -2,7 +2,6 @@
 
 import asyncio
 from contextlib import suppress
-from datetime import datetime
 from typing import Any, Literal, Unpack
 
 import tenacity
@@ -16,7 +15,7 @@ from asyncperp.errors import OrderNotFoundError, OutcomeUnknownError
 from asyncperp.htx._base import TRAILING_PRICE_TYPES, contract_code, unmentioned
 from asyncperp.htx.v5 import _endpoints as api
 from asyncperp.htx.v5._history import Several, each, scope
-from asyncperp.htx.v5._models import AlgoOrder, AlgoType, Receipt
+from asyncperp.htx.v5._models import AlgoOrder, AlgoState, AlgoType, Receipt
 from asyncperp.htx.v5._orders import (
     PRICE_SOURCES,
     OrderMethods,
@@ -24,6 +23,7 @@ from asyncperp.htx.v5._orders import (
     one_id,
     order_params,
     price_params,
+    terms,
     tpsl_params,
 )
 
@@ -43,12 +43,13 @@ class AlgoMethods(OrderMethods):
         callback_rate: Amount,
         active_price: Amount | None = None,
         order_price_type: str = "optimal_20",
-        position_side: PositionSide | str = PositionSide.BOTH,
+        position_side: PositionSide | str | None = None,
         reduce_only: bool | None = None,
         client_order_id: Identifier | None = None,
     ) -> Placement:
         """`callback_rate` is a fraction: 0.01 is 1%. With no `active_price` it trails at once."""
-        params = order_params(contract, side, position_side, margin_mode, volume) | {
+        params = order_params(contract, side, position_side, reduce_only, margin_mode, volume)
+        params |= {
             "type": AlgoType.TRAILING_STOP,
             "callback_rate": check.price("callback_rate", check.callback_rate(callback_rate)),
             "active_price": check.optional(check.price, "active_price", active_price),
@@ -66,12 +67,12 @@ class AlgoMethods(OrderMethods):
         side: Side | str,
         volume: Amount,
         margin_mode: MarginMode | str,
-        position_side: PositionSide | str = PositionSide.BOTH,
+        position_side: PositionSide | str | None = None,
         client_order_id: Identifier | None = None,
         **tpsl: Unpack[Tpsl],
     ) -> Placement:
         """A take-profit, a stop-loss or both for a position. `side` is the side that closes it."""
-        params = order_params(contract, side, position_side, margin_mode, volume)
+        params = order_params(contract, side, position_side, True, margin_mode, volume)
         params |= tpsl_params(tpsl)
         params["type"] = "".join(leg for leg in ("tp", "sl") if f"{leg}_trigger_price" in params)
         check.require(params["type"], "give tp_trigger_price, sl_trigger_price or both")
@@ -88,7 +89,7 @@ class AlgoMethods(OrderMethods):
         trigger_price_type: Literal["last", "mark"] | None = None,
         price: Amount | None = None,
         price_match: str | None = None,
-        position_side: PositionSide | str = PositionSide.BOTH,
+        position_side: PositionSide | str | None = None,
         reduce_only: bool | None = None,
         client_order_id: Identifier | None = None,
     ) -> Placement:
@@ -97,7 +98,7 @@ class AlgoMethods(OrderMethods):
             (price is None) != (price_match is None),
             "a trigger order needs either price or price_match",
         )
-        params = order_params(contract, side, position_side, margin_mode, volume)
+        params = order_params(contract, side, position_side, reduce_only, margin_mode, volume)
         params |= price_params(price, price_match) | {
             "type": AlgoType.TRIGGER,
             "trigger_price": check.price("trigger_price", trigger_price),
@@ -139,7 +140,7 @@ class AlgoMethods(OrderMethods):
         earliest = check.optional(check.moment, "since", since)
         with suppress(OrderNotFoundError):
             order = await self.get_algo_order(contract, client_order_id=client_id, type=type)
-            if earliest is None or order.created_at >= earliest:
+            if not earliest or order.created_at >= earliest or order.state is AlgoState.ACTIVE:
                 return order
         listings = each(scope(contract), "type", type, AlgoType)
         return await search_history(
@@ -186,6 +187,7 @@ class AlgoMethods(OrderMethods):
         self, endpoint: Endpoint[list[Receipt]], params: dict[str, Any], given: Identifier | None
     ) -> Placement:
         contract, client_id = params["contract_code"], self._client_id(given)
+        params["position_side"] = params["position_side"] or PositionSide.BOTH  # required here
 
         async def send() -> str:
             receipts = await self._call(endpoint, params | {"algo_client_order_id": client_id})
@@ -193,13 +195,14 @@ class AlgoMethods(OrderMethods):
             if 0 < len(failed) < len(receipts):
                 cause = self._item_error(endpoint, failed[0].raw)
                 error = OutcomeUnknownError(f"only a part of the order was placed: {cause}")
-                error.contract, error.client_order_id = contract, client_id
+                error.client_order_id = client_id
                 raise error
             return self._accepted(endpoint, receipts, client_id)
 
-        async def find(since: datetime | None) -> str | None:
-            kind = params["type"] if since else None  # a duplicate may be of any type
-            order = await self.find_algo_order(contract, client_id, since=since, type=kind)
-            return order.algo_id if order else None
-
-        return await self._place_once(send, find, contract, client_id)
+        return await self._place_once(
+            send(),
+            lambda at: self.find_algo_order(contract, client_id, since=at, type=params["type"]),
+            contract,
+            client_id,
+            None if given is None else terms(params),
+        )

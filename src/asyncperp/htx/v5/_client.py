@@ -32,7 +32,7 @@ class HtxClient(AlgoMethods):
     ) -> None:
         params = {
             "contract_code": contract_code(contract),
-            "lever_rate": str(check.whole("lever_rate", lever_rate)),
+            "lever_rate": check.whole("lever_rate", lever_rate),
             "margin_mode": check.choice("margin_mode", margin_mode, MarginMode),
             "position_side": check.optional(
                 check.choice, "position_side", position_side, PositionSide

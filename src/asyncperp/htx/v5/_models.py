@@ -14,7 +14,7 @@ from asyncperp._models import (
     Side,
     wire,
 )
-from asyncperp._structure import read_cursor, read_text
+from asyncperp._structure import read_cursor, read_int, read_text
 
 
 class OrderState(StrEnum):
@@ -45,6 +45,10 @@ class AlgoState(StrEnum):
 
 def _unless_zero(value: Any) -> str | None:
     return None if value in ("0", 0) else read_text(value)
+
+
+def _levers(value: Any) -> tuple[int, ...]:
+    return tuple(map(read_int, value if isinstance(value, list) else read_text(value).split(",")))
 
 
 @frozen(kw_only=True)
@@ -139,6 +143,11 @@ class AlgoOrder(_AnyOrder):
     @property
     def key(self) -> str:
         return f"{self.type}:{self.id}"  # each type seems to number its rows apart
+
+    @property
+    def order_id(self) -> str:
+        """The `algo_id`, by the name that `Placement` and the methods give it."""
+        return self.algo_id
 
 
 @frozen(kw_only=True)
@@ -237,6 +246,7 @@ class Balance(_Funds):
 @frozen(kw_only=True)
 class Leverage(Model):
     lever_rate: int
+    available_lever: tuple[int, ...] | None = wire(read=_levers)
     contract_code: str | None = None
     contract_type: str | None = None
     margin_mode: MarginMode | None = None
@@ -272,7 +282,9 @@ class Receipt(Model):
     order_id: str | None = None
     algo_id: str | None = None
     code: int | None = None
+    success: bool | None = None
+    """Captured replies have `code`, but HTX's SDK expects this and `error_code`."""
 
     @property
     def failed(self) -> bool:
-        return self.code not in (None, 200)
+        return self.code not in (None, 200) or self.success is False

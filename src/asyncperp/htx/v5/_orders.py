@@ -2,13 +2,12 @@
 
 import secrets
 from contextlib import suppress
-from datetime import datetime
 from typing import Any, Literal, TypedDict, Unpack
 
 from asyncperp import _arguments as check
 from asyncperp._arguments import Amount, Identifier, Moment
 from asyncperp._models import Cancellation, MarginMode, OrderType, Placement, PositionSide, Side
-from asyncperp._placing import search_history
+from asyncperp._placing import closes, search_history
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp.errors import OrderNotFoundError
 from asyncperp.htx._base import contract_code, unmentioned
@@ -23,6 +22,10 @@ _LARGEST_ID = 2**63 - 1
 _EXIT_TYPES = ("market", "limit", "optimal_5", "optimal_10", "optimal_20")
 _TIMES_IN_FORCE = ("gtc", "ioc", "fok")
 _SELF_MATCH = ("cancel_taker", "cancel_maker", "cancel_both")
+_TERMS = (
+    *("type", "side", "position_side", "margin_mode", "volume", "price", "trigger_price"),
+    *("tp_trigger_price", "sl_trigger_price", "callback_rate", "active_price"),
+)
 
 
 class Tpsl(TypedDict, total=False):
@@ -74,7 +77,7 @@ class OrderMethods(HistoryMethods):
         else:
             check.require(prices == 1, f"a {kind} order needs either price or price_match")
         client_id = self._client_id(client_order_id)
-        params = order_params(contract, side, position_side, margin_mode, volume)
+        params = order_params(contract, side, position_side, reduce_only, margin_mode, volume)
         params |= tpsl_params(tpsl) | price_params(price, price_match)
         params |= {
             "type": kind,
@@ -88,16 +91,22 @@ class OrderMethods(HistoryMethods):
                 check.choice, "self_match_prevent", self_match_prevent, _SELF_MATCH
             ),
         }
+        check.require(
+            kind is not OrderType.POST_ONLY or params["time_in_force"] in (None, "gtc"),
+            "a post_only order cannot be ioc or fok",
+        )
 
         async def send() -> str:
             receipt = await self._call(api.PLACE_ORDER, params)
             return self._accepted(api.PLACE_ORDER, [receipt], client_id)
 
-        async def find(since: datetime | None) -> str | None:
-            order = await self.find_order(contract, client_id, since=since)
-            return order.order_id if order else None
-
-        return await self._place_once(send, find, params["contract_code"], client_id)
+        return await self._place_once(
+            send(),
+            lambda since: self.find_order(contract, client_id, since=since),
+            params["contract_code"],
+            client_id,
+            None if client_order_id is None else terms(params),
+        )
 
     async def find_order(
         self, contract: str, client_order_id: Identifier, *, since: Moment | None = None
@@ -194,8 +203,14 @@ class OrderMethods(HistoryMethods):
 
 
 def order_params(
-    contract: str, side: str, position_side: str | None, margin_mode: str, volume: Amount
+    contract: str,
+    side: str,
+    position_side: str | None,
+    reduce_only: bool | None,
+    margin_mode: str,
+    volume: Amount,
 ) -> dict[str, Any]:
+    closes(side, position_side, reduce_only)  # HTX would ignore a flag at odds with the sides
     return {
         "contract_code": contract_code(contract),
         "side": check.choice("side", side, Side),
@@ -203,6 +218,10 @@ def order_params(
         "margin_mode": check.choice("margin_mode", margin_mode, MarginMode),
         "volume": str(check.volume("volume", volume)),
     }
+
+
+def terms(params: dict[str, Any]) -> dict[str, Any]:
+    return {name: params.get(name) for name in _TERMS}
 
 
 def price_params(price: Amount | None, price_match: str | None) -> dict[str, Any]:
