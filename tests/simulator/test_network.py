@@ -108,5 +108,5 @@ async def test_served_on_loopback(sim, caplog):
 
 async def test_serving_without_uvicorn_names_the_extra(sim, monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    with pytest.raises(ImportError, match=r"asyncperp\[server\]"):
+    with pytest.raises(ImportError, match=r"\.\[server\]"):
         await sim.serve().__aenter__()

@@ -15,7 +15,7 @@ async def serve(app: App, port: int) -> AsyncIterator[str]:
         from uvicorn.server import ServerState
     except ImportError as error:
         raise ImportError(
-            "Simulator.serve() needs uvicorn: pip install 'asyncperp[server]'"
+            'Simulator.serve() needs uvicorn: run pip install ".[server]" in the checkout'
         ) from error
 
     config = Config(
