@@ -38,6 +38,6 @@ class _JumpingSelector(selectors.DefaultSelector):
             return ready
         # A timer that is due but for a rounding error would otherwise spin for ever.
         self._busy_turns = 0 if timeout else self._busy_turns + 1
-        if timeout or self._busy_turns % 1000 == 0:
+        if timeout or self._busy_turns % 10 == 0:
             self._clock.elapsed += max(timeout, 1e-6 if timeout else 1e-9)
         return super().select(0)

@@ -1,14 +1,20 @@
 """JSON in which no number passes through a float."""
 
+import codecs
 import json
 from decimal import Decimal
 from typing import Any
 
-_decoder = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal)
+import msgspec
+
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
 
 
 def loads(body: bytes) -> Any:
-    return _decoder.decode(body.decode("utf-8-sig"))
+    try:
+        return _decoder.decode(body.removeprefix(codecs.BOM_UTF8))
+    except msgspec.DecodeError as error:  # not a ValueError in every release
+        raise ValueError(str(error)) from None
 
 
 def dumps(value: Any) -> str:

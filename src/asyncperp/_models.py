@@ -1,6 +1,6 @@
 """What the models of every venue share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from enum import StrEnum
@@ -11,6 +11,7 @@ from attrs import frozen
 
 from asyncperp import _arguments as check
 from asyncperp._arguments import EXACT, Amount
+from asyncperp._values import Hook
 from asyncperp.errors import AsyncPerpError
 
 
@@ -37,9 +38,7 @@ class OrderType(StrEnum):
     POST_ONLY = "post_only"
 
 
-def wire(
-    name: str | None = None, read: Callable[[Any], Any] | None = None, *, required: bool = False
-) -> Any:
+def wire(name: str | None = None, read: Hook | None = None, *, required: bool = False) -> Any:
     """A field that the venue calls `name`, or whose value needs `read` to make sense of it."""
     default = attrs.NOTHING if required else None
     return attrs.field(default=default, metadata={"name": name, "read": read})

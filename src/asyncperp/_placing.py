@@ -15,13 +15,9 @@ from asyncperp import _arguments as check
 from asyncperp._client import Client
 from asyncperp._models import Placement, PositionSide, Row, Side
 from asyncperp._time import MILLISECOND
-from asyncperp._transport.reply import BUSY, UNLISTED, Rule, rule_for_status
 from asyncperp.errors import IncompleteHistoryError, OutcomeUnknownError
 
 R = TypeVar("R", bound=Row)
-
-FAULT = re.compile("time.?out|timed out|busy|system error|internal|abnormal|exception", re.I)
-"""Words with which a venue says that it broke, as opposed to saying no."""
 
 # How far the venue's clock may be from our idea of it, once a reply has told the time.
 _CLOCK_DOUBT = timedelta(seconds=5)
@@ -156,13 +152,6 @@ def _difference(terms: Mapping[str, Any], row: Mapping[str, Any]) -> str | None:
         if sent and shown and sent != shown:
             return name
     return None
-
-
-def unlisted(code: int, message: str) -> Rule:
-    """How to treat a code that no table has. Only a refusal proves that a write took no effect."""
-    if code < 1000:  # not the venue's own numbering, so a gateway's
-        return rule_for_status(code)
-    return BUSY if FAULT.search(message) else UNLISTED
 
 
 def closes(side: object, position_side: object, reduce_only: object) -> bool:

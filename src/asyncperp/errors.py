@@ -100,9 +100,11 @@ class OutcomeUnknownError(AsyncPerpError):
     """A write may or may not have taken effect. For an order, settle it with `find_order`."""
 
     client_order_id: str | None = None
+    """`None` if the endpoint takes no such id."""
+
     contract: str | None = None
     since: datetime | None = None
-    """If the order exists, it was created after this."""
+    """If the order exists, it was created after this. `None` if it may be of any age."""
 
 
 class IncompleteHistoryError(AsyncPerpError):

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import attrs
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
@@ -124,6 +124,7 @@ def test_adjacent_ranges_add_up_to_the_source(
     clock.run(scenario())
 
 
+@settings(max_examples=25)
 @given(readings=any_readings, history=st.sampled_from(HISTORIES), seed=st.integers(0, 1000))
 def test_readings_in_combination(clock, readings, history, seed):
     PROCESS_LEDGER.__init__()

@@ -1,5 +1,6 @@
 """What a reply means, in terms that hold for any venue."""
 
+import re
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
 from typing import Any, Protocol
@@ -49,6 +50,9 @@ CLOSED = Rule(errors.UnavailableError, reread=True)
 BUSY = Rule(errors.UnavailableError, reread=True, in_doubt=True)
 GARBLED = Rule(errors.UnexpectedReplyError, reread=True, in_doubt=True)
 UNUSABLE = Rule(errors.UnexpectedReplyError, in_doubt=True)
+
+FAULT = re.compile("time.?out|timed out|busy|system error|internal|abnormal|exception", re.I)
+"""Words with which a venue says that it broke, as opposed to saying no."""
 
 ABSENT: Any = object()
 
@@ -122,6 +126,13 @@ def rule_for_status(status: int) -> Rule:
     if status >= 400:
         return known.get(status, INVALID)
     return GARBLED if status < 300 else UNUSABLE
+
+
+def unlisted(code: int, message: str) -> Rule:
+    """How to treat a code that no table has. Only a refusal proves that a write took no effect."""
+    if code < 1000:  # not the venue's own numbering, so a gateway's
+        return rule_for_status(code)
+    return BUSY if FAULT.search(message) else UNLISTED
 
 
 def integer(value: object) -> int | None:

@@ -2,9 +2,8 @@
 
 from attrs import evolve
 
-from asyncperp._placing import FAULT, unlisted
 from asyncperp._transport import reply as rule
-from asyncperp._transport.reply import Rule
+from asyncperp._transport.reply import FAULT, Rule, unlisted
 from asyncperp.errors import ApiRetiredError, RateLimitError
 
 DUPLICATE_ID = 1050

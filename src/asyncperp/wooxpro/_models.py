@@ -7,8 +7,8 @@ from attrs import frozen
 
 from asyncperp._arguments import EXACT
 from asyncperp._models import ContractModel, MarginMode, Model, PositionSide, wire
-from asyncperp._structure import read_decimal, read_int, read_time
 from asyncperp._time import ticks
+from asyncperp._values import read_decimal, read_int, read_time
 
 
 class OrderSide(IntEnum):
@@ -35,17 +35,18 @@ class FlowType(IntEnum):
     LIQUIDATION = 5
 
 
-def _fraction(percent: Any) -> Decimal:
-    return read_decimal(percent).scaleb(-2, EXACT)
+def _fraction(value: Any, _: object) -> Decimal | None:
+    percent = read_decimal(value)
+    return percent and percent.scaleb(-2, EXACT)
 
 
-def _price_or_word(value: Any) -> Decimal | str:
-    is_word = isinstance(value, str) and value[0].isalpha()
+def _price_or_word(value: Any, _: object) -> Decimal | str | None:
+    is_word = isinstance(value, str) and value[:1].isalpha()
     return value if is_word else read_decimal(value)
 
 
-def _time_in_seconds(value: Any) -> datetime | None:
-    return read_time(read_int(value) * 1000)
+def _time_in_seconds(value: Any, _: object) -> datetime | None:
+    return read_time((read_int(value) or 0) * 1000)
 
 
 @frozen(kw_only=True)

@@ -6,7 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from asyncperp._models import MarginMode, Model, Side, wire
-from asyncperp._structure import read_cursor, read_text
+from asyncperp._values import read_cursor, read_text
 
 
 class Offset(StrEnum):
@@ -56,7 +56,7 @@ class StrategyStatus(IntEnum):
     EXPIRED_INACTIVE = 12
 
 
-def _name_or_number(value: Any) -> str | int:
+def _name_or_number(value: Any, _: object) -> str | int | None:
     return value if type(value) is int else read_text(value)
 
 

@@ -14,7 +14,7 @@ from asyncperp._models import (
     Side,
     wire,
 )
-from asyncperp._structure import read_cursor, read_int, read_text
+from asyncperp._values import read_cursor, read_int, read_text
 
 
 class OrderState(StrEnum):
@@ -43,12 +43,13 @@ class AlgoState(StrEnum):
     FAILED = "failed"
 
 
-def _unless_zero(value: Any) -> str | None:
-    return None if value in ("0", 0) else read_text(value)
+def _unless_zero(value: Any, _: object) -> str | None:
+    return None if value in (None, "0", 0) else read_text(value)
 
 
-def _levers(value: Any) -> tuple[int, ...]:
-    return tuple(map(read_int, value if isinstance(value, list) else read_text(value).split(",")))
+def _levers(value: Any, _: object) -> tuple[int, ...] | None:
+    listed = value if isinstance(value, list) else (read_text(value) or "").split(",")
+    return tuple(filter(None, map(read_int, listed))) or None
 
 
 @frozen(kw_only=True)
