@@ -256,10 +256,9 @@ async def test_history_works_wherever_a_coroutine_does():
     def history():
         return htx.fill_history("BTC-USDT", start=now() - 4 * DAY)
 
-    results = await asyncio.gather(
-        history(), asyncio.wait_for(history(), 60), asyncio.create_task(history())
-    )
-    assert [len(rows) for rows in results] == [20, 20, 20]
+    same = history()
+    results = await asyncio.gather(same, asyncio.wait_for(same, 60), asyncio.create_task(same))
+    assert [len(rows) for rows in [*results, await asyncio.create_task(same)]] == [20] * 4
 
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(history(), 0.01)
@@ -276,7 +275,7 @@ async def test_a_bad_key_is_not_tried_on_every_window():
     with pytest.raises(AuthenticationError):
         await htx.order_history("BTC-USDT")
 
-    assert len(sim.calls) <= 2
+    assert len(sim.calls) == 1
 
 
 @pytest.mark.parametrize(
@@ -303,3 +302,70 @@ async def test_wooxpro_calls_stay_near_the_least_possible(bursty, ceiling):
 
     assert len(await woo.order_history("BTCUSDT")) == 10_000
     assert len(sim.calls) <= ceiling * 10_000 / 199
+
+
+@pytest.mark.parametrize("skew", [0.4, 1.5, 20, 600])
+@pytest.mark.parametrize("lookback", [timedelta(hours=1), 100 * MS])
+@pytest.mark.parametrize("client_type", CLIENTS)
+async def test_a_slow_local_clock_hides_no_recent_row(client_type, lookback, skew):
+    account, client = open_account(client_type, Simulator(clock_skew=skew, latency=0.05))
+    venue_now = now() + timedelta(seconds=skew)
+    added = account.add_order(btc(client_type), venue_now - 50 * MS)
+
+    assert ids(await client.order_history(btc(client_type), start=venue_now - lookback)) == [added]
+
+
+async def test_a_fast_local_clock_hides_no_old_row():
+    account, htx = open_account(HtxClient, Simulator(clock_skew=-600))
+    added = account.add_order("BTC-USDT", now() - 90 * DAY - timedelta(minutes=5))
+
+    assert ids(await htx.order_history("BTC-USDT")) == [added]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(lambda n: [i for i in range(n + 1, n + 101) if i % 97], id="hides some rows"),
+        pytest.param(
+            lambda n: range(max(n, 1), n + 101), id="adds the cursor's row to a full page"
+        ),
+        pytest.param(lambda n: range(n + 1, n + 101 - bool(n)), id="drops the cursor's row"),
+        pytest.param(None, id="starts with the newest rows"),
+    ],
+)
+async def test_odd_ways_to_fill_a_page(page):
+    created = int(time.time() - 60) * 1000
+    served = set()
+
+    def venue(request):
+        cursor = request.url.params.get("from")
+        if page:
+            numbers = page(int(cursor or 0))
+        else:
+            numbers = range(351, 451) if cursor is None else range(int(cursor) + 1, 451)[:100]
+        rows = [{"id": n, "created_time": created} for n in numbers if n <= 450]
+        served.update(row["id"] for row in rows)
+        return httpx.Response(200, json={"code": 200, "data": rows})
+
+    htx = mocked(HtxClient, venue)
+    for _ in range(2):
+        assert len(await htx.bill_history(start=now() - DAY)) == len(served) > 440
+
+
+async def test_bills_from_a_venue_that_ignores_their_bounds():
+    recent = [{"time": str(int(time.time() - 3600) * 1000), "tran_id": "1"}]
+    woo = mocked(WooXProClient, lambda _: httpx.Response(200, json={"code": 1000, "data": recent}))
+
+    with pytest.raises(IncompleteHistoryError) as caught:
+        await woo.bill_history()
+
+    assert len(caught.value.rows) == 1
+
+
+async def test_one_page_that_falls_short_of_its_total():
+    orders = [{"order_id": n, "created_at": 1} for n in range(1, 21)]
+    reply = {"status": "ok", "data": {"orders": orders, "total_page": 1, "total_size": 45}}
+    legacy = mocked(HtxLegacyClient, lambda _: httpx.Response(200, json=reply))
+
+    with pytest.raises(IncompleteHistoryError):
+        await legacy.trailing_order_history("BTC-USDT")

@@ -14,6 +14,7 @@ from asyncperp._time import EPOCH, Span, split, ticks, ticks_up
 T = TypeVar("T", bound=Row)
 
 _MOST_PARTS = 8
+_FAR = timedelta(minutes=1)
 
 
 @define
@@ -22,6 +23,9 @@ class CappedPager(Generic[T]):
     cap: int
     default_cap: int | None = None
     """The cap if the venue ignores the page size that is asked for."""
+
+    check_bounds: bool = False
+    """Whether a row from far outside its window shows that the venue ignored the bounds."""
 
     parallel: ClassVar[int] = 2
 
@@ -40,7 +44,10 @@ class CappedPager(Generic[T]):
             rows |= {seen.key: seen for seen in page}
             filed |= {seen.key: ticks(seen.filed, self.tick) for seen in page}
             full = len(page) >= self.cap or len(page) == self.default_cap
-            if full and not any(first - 1 <= filed[seen.key] <= last for seen in page):
+            astray = (not left.start - _FAR < seen.filed < left.end + _FAR for seen in page)
+            if (self.check_bounds and any(astray)) or (
+                full and not any(first - 1 <= filed[seen.key] <= last for seen in page)
+            ):
                 gaps.append(left)  # the venue ignores the bounds, so no window will do better
                 break
             if full and last - first == 1:

@@ -18,13 +18,21 @@ T = TypeVar("T", bound=Row)
 _DENSE = 1500
 _NEXT_WINDOWS = 4
 _NEXT_ROWS = 900
+_BEFORE_ALL = 0
 
 
 @define
 class PageSize:
     """A venue may cap pages below the size asked for, so only its own largest page counts."""
 
+    asked: int
     largest: int = 0
+
+    def proves_last(self, rows: int, *, after_cursor: bool) -> bool:
+        """`rows` leaves out the cursor's own row, which may have taken a place on the page."""
+        self.largest = max(self.largest, rows)
+        # A page that is nearly full may have been full before the venue hid some of its rows.
+        return rows + after_cursor < min(self.largest, 0.75 * self.asked)
 
 
 @define
@@ -35,22 +43,29 @@ class Walk(Generic[R]):
     page_size: PageSize | None
     rows: dict[int, R] = Factory(dict)
     cursor: int | None = None
+    pages: int = 0
     rising: bool = True
     done: bool = False
     stuck: bool = False
 
     def take(self, page: list[R]) -> None:
         found = {self.cursor_of(row): row for row in page}
+        known, cursor, sign = len(self.rows), self.cursor, 1 if self.rising else -1
         self.rows |= found
-        cursor, sign = self.cursor, 1 if self.rising else -1
-        ahead = [id for id in found if cursor is None or (id - cursor) * sign > 0]
-        behind = len(found) > len(ahead) + (cursor in found)
-        # A venue may fill a page and only then drop the cursor's own row from it.
-        size = len(page) + (cursor is not None and cursor not in found)
-        if self.page_size:
-            self.page_size.largest = max(self.page_size.largest, len(page))
-            self.done = size < self.page_size.largest
-        if self.done or not (ahead or behind):
+        self.pages += 1
+        others = found.keys() - {cursor}
+        ahead = [id for id in others if cursor is None or (id - cursor) * sign > 0]
+        short = self.page_size and self.page_size.proves_last(
+            len(others), after_cursor=cursor is not None
+        )
+        if self.pages == 2 and not others and known % 10 == 0:
+            # A round number may be a cap, and a first page may be the newest rows: look below it.
+            self.cursor = _BEFORE_ALL
+        elif (
+            short
+            or not others
+            or (self.pages == 3 and cursor == _BEFORE_ALL and len(self.rows) == known)
+        ):
             self.done = True
         elif ahead:
             self.cursor = max(ahead) if self.rising else min(ahead)

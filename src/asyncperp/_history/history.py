@@ -1,5 +1,6 @@
 """The object that history methods return."""
 
+import asyncio
 from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Sequence
 from contextlib import aclosing
 from datetime import datetime
@@ -38,7 +39,7 @@ class History(Coroutine[Any, Any, list[T]]):
 
     def __init__(self, fetch: Callable[[ReadAhead], AsyncGenerator[Batch[T], None]]) -> None:
         self._fetch = fetch
-        self._collecting: Coroutine[Any, Any, list[T]] | None = None
+        self._collecting: dict[object, Coroutine[Any, Any, list[T]]] = {}
 
     def batches(self) -> AsyncGenerator[Batch[T], None]:
         """Consecutive spans with their rows, for a caller that records how far it has got."""
@@ -80,20 +81,24 @@ class History(Coroutine[Any, Any, list[T]]):
     def __await__(self) -> Generator[Any, None, list[T]]:
         return self._collect().__await__()
 
-    # The rest makes this a coroutine, which `asyncio.create_task` insists on.
-
-    def _coroutine(self) -> Coroutine[Any, Any, list[T]]:
-        self._collecting = self._collecting or self._collect()
-        return self._collecting
+    # The rest is for asyncio alone: `create_task` insists on a coroutine.
 
     def send(self, value: Any) -> Any:
-        return self._coroutine().send(value)
+        return self._step(lambda coroutine: coroutine.send(value))
 
     def throw(self, *error: Any) -> Any:
-        return self._coroutine().throw(*error)
+        return self._step(lambda coroutine: coroutine.throw(*error))
 
     def close(self) -> None:
-        self._coroutine().close()
+        while self._collecting:
+            self._collecting.popitem()[1].close()
+
+    def _step(self, step: Callable[[Coroutine[Any, Any, list[T]]], Any]) -> Any:
+        task = asyncio.current_task()
+        coroutine = self._collecting.pop(task, None) or self._collect()
+        awaited = step(coroutine)  # raises when the fetch ends, so the next use starts anew
+        self._collecting[task] = coroutine
+        return awaited
 
 
 def oldest_first(rows: list[T]) -> list[T]:

@@ -10,6 +10,7 @@ T = TypeVar("T", bound=Row)
 T_co = TypeVar("T_co", bound=Row, covariant=True)
 
 _PASSES = 3
+_SMALLEST_CAP = 10
 
 
 class NumberedPage(Protocol[T_co]):
@@ -40,9 +41,10 @@ async def read_pages(page: Callable[[int], Awaitable[NumberedPage[T]]]) -> tuple
             stalled = found.keys() <= seen and totals[-1:] == [reply.total_size]
             seen.update(found)
             totals.append(reply.total_size)
-            if index >= reply.total_page or stalled:
+            if index == reply.total_page == 1 and 0 < len(found) < _SMALLEST_CAP:
+                return list(rows.values()), True  # HTX's own example overstates such a total
+            if stalled or (index >= reply.total_page and len(seen) >= min(totals)):
                 break
-        one_page = index == 1 and (seen or not totals[0])
-        if one_page or (totals == sorted(totals) and len(seen) >= totals[0]):
+        if totals == sorted(totals) and len(seen) >= totals[0]:
             return list(rows.values()), True
     return list(rows.values()), False

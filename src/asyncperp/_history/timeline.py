@@ -50,7 +50,8 @@ class Timeline(Generic[T]):
         """`pages` has one function for each listing that is needed, such as each margin mode."""
         self._source, self._pages, self._clock = source, pages, clock
         self._filing = Filing()
-        self._first_call, self._answered = asyncio.Lock(), False
+        self._opened = time.time()
+        self._first_reply: dict[tuple[Page[T], Span], list[Sighting[T]]] = {}
         self._pool: dict[str, tuple[Sighting[T], Page[T]]] = {}
         self._delivered: dict[str, datetime] = {}
         self._gaps: list[Span] = []
@@ -58,65 +59,71 @@ class Timeline(Generic[T]):
     async def batches(
         self, start: datetime | None, end: datetime | None, ahead: ReadAhead
     ) -> AsyncGenerator[Batch[T], None]:
-        opened = time.time()
-
-        def last() -> datetime:
-            now = self._clock.at(opened) + MILLISECOND
-            return min(end, now) if end else now
-
-        planned = done = self._start(start, last(), self._clock.at(opened))
+        if start and start == end:
+            return
+        windows = await self._open(start, end)
+        if not windows:
+            return
+        done, planned = windows[0].start, windows[-1].end
+        covered = max(done, min(planned - SHORT_LIFE, self._now()))
         feeds = [Feed(self._source.pager, partial(self._ask, page), ahead) for page in self._pages]
         reached = [done] * len(feeds)
         try:
-            # The first replies may show that the venue's clock is ahead, which lengthens the range.
-            while done < last() and planned < last() + SHORT_LIFE - SECOND:
-                windows = self._windows(Span(planned, last() + SHORT_LIFE))
-                planned = windows[-1].end
-                for feed in feeds:
-                    feed.add(windows)
-                while min(reached) < planned:
-                    behind = reached.index(min(reached))
-                    piece = await feeds[behind].next()
-                    self._pool |= {seen.key: (seen, self._pages[behind]) for seen in piece.rows}
-                    self._gaps += piece.gaps
-                    reached[behind] = piece.span.end
-                    if min(reached) < planned and done < min(reached) - SHORT_LIFE < last():
-                        yield await self._batch(Span(done, min(reached) - SHORT_LIFE))
-                        done = min(reached) - SHORT_LIFE
-            if planned > done:
-                covered = max(done, min(last(), planned - SHORT_LIFE))
-                # "Now" is known only roughly, so keep whatever the venue already has.
-                yield await self._batch(Span(done, covered), keep_until=end or planned)
+            for feed in feeds:
+                feed.add(windows)
+            while min(reached) < planned:
+                behind = reached.index(min(reached))
+                piece = await feeds[behind].next()
+                self._pool |= {seen.key: (seen, self._pages[behind]) for seen in piece.rows}
+                self._gaps += piece.gaps
+                reached[behind] = piece.span.end
+                if done < (settled := min(reached) - SHORT_LIFE) < covered:
+                    yield await self._batch(Span(done, settled))
+                    done = settled
+            # "Now" is known only roughly, so keep whatever the venue already has.
+            yield await self._batch(Span(done, covered), keep_until=end or planned)
         finally:
             tasks = [task for feed in feeds for task in feed.cancel()]
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    def _start(self, start: datetime | None, end: datetime, now: datetime) -> datetime:
-        start = start or min(now - DEFAULT_RANGE, end)
-        if self._source.retention is None:
-            return start
-        horizon = now - self._source.retention
-        if horizon - start > _UNREMARKABLE_LOSS or end <= horizon:
-            warn_gone(Span(start, min(horizon, end)), self._source.retention)
-        return max(start, horizon)
+    def _now(self) -> datetime:
+        """Just past the venue's time when the fetch began, as best known."""
+        return self._clock.at(self._opened) + MILLISECOND
 
-    def _windows(self, span: Span) -> list[Span]:
+    async def _open(self, start: datetime | None, end: datetime | None) -> list[Span]:
+        """The windows, after one call on its own.
+
+        That call tells the venue's time, on which the range depends. It also means that a bad key
+        costs one refusal, not one for each window.
+        """
+        assumed, windows = self._now(), self._windows(start, end)
+        begun = windows and windows[0].start < assumed
+        first = windows[0] if begun else Span(assumed - SECOND, assumed)
+        self._first_reply[self._pages[0], first] = await self._ask(self._pages[0], first)
+        if abs(self._now() - assumed) > SECOND or not windows:
+            windows = self._windows(start, end)
+        if start and (retention := self._source.retention):
+            horizon = self._clock.at(self._opened) - retention
+            if horizon - start > _UNREMARKABLE_LOSS or (end and end <= horizon):
+                warn_gone(Span(start, min(horizon, end or horizon)), retention)
+        return windows
+
+    def _windows(self, start: datetime | None, end: datetime | None) -> list[Span]:
+        now = self._clock.at(self._opened)
+        first, last = start or now - DEFAULT_RANGE, min(end or self._now(), self._now())
+        if self._source.retention:
+            first = max(first, now - self._source.retention)
+        if first >= last + (timedelta() if last == end else SECOND):  # the clock may be that slow
+            return []
+        span = Span(first, last + SHORT_LIFE)
         widest = self._source.widest - 4 * self._source.tick  # room to widen the edges
         return split(span, -((span.start - span.end) // widest))
 
     async def _ask(
         self, page: Page[T], window: Span, cursor: int | None = None
     ) -> list[Sighting[T]]:
-        # One call goes first, so a bad key or clock costs one refusal, not one for each window.
-        if not self._answered:
-            async with self._first_call:
-                if not self._answered:
-                    rows = await self._call(page, window, cursor)
-                    self._answered = True
-                    return rows
-        return await self._call(page, window, cursor)
-
-    async def _call(self, page: Page[T], window: Span, cursor: int | None) -> list[Sighting[T]]:
+        if cursor is None and (page, window) in self._first_reply:
+            return self._first_reply.pop((page, window))
         tick = self._source.tick
         first, last = self._bounds(window, _HORIZON_MARGINS[0])
         try:
@@ -126,7 +133,11 @@ class Timeline(Generic[T]):
             if (first, last) == refused:
                 raise
             rows = await page(first, last, cursor) if first < last else []
-        return self._filing.sight(rows, Span(EPOCH + first * tick, EPOCH + (last + 1) * tick))
+        if first < last < ticks(min(window.end, self._now()), tick):
+            return await self._ask(page, window, cursor)  # cut short by a clock that proved slow
+        # A venue that compares whole seconds can match that much more.
+        reach = Span(EPOCH + first * tick - SECOND, EPOCH + (last + 1) * tick + SECOND)
+        return self._filing.sight(rows, reach)
 
     def _bounds(self, window: Span, margin: timedelta) -> tuple[int, int]:
         """Bounds that take in the whole window even if both are exclusive."""

@@ -55,7 +55,7 @@ class WooXProDialect:
     def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
         if (code := integer(body.get("code"))) is None:
             return None
-        reply = Reply(code=code, trace=str(body["trace"])[:100] if body.get("trace") else None)
+        reply = Reply(code=code, trace=str(body["trace"]) if body.get("trace") else None)
         if code == SUCCESS:
             reply.data = body.get("data", ABSENT)
             if isinstance(reply.data, dict) and "rate_value" in reply.data:

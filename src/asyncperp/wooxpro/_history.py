@@ -19,9 +19,12 @@ from asyncperp.wooxpro._models import Bill, Fill, FlowType, Order
 _LARGEST_BILL_PAGE = 1000
 
 TRADING: Source[Any] = Source(CappedPager(SECOND, 200), SECOND, timedelta(days=90))
-# No widest range is stated for bills. A week at a time is known to work.
+# No widest range is stated for bills. A week at a time is known to work. Sources differ on what
+# its bounds are called, so they may be ignored.
 _BILLS: Source[Bill] = Source(
-    CappedPager(MILLISECOND, _LARGEST_BILL_PAGE, default_cap=100), MILLISECOND, timedelta(days=7)
+    CappedPager(MILLISECOND, _LARGEST_BILL_PAGE, default_cap=100, check_bounds=True),
+    MILLISECOND,
+    timedelta(days=7),
 )
 
 

@@ -154,7 +154,7 @@ class HistoryMethods(HtxBase):
 
     @cached_property
     def _page_sizes(self) -> defaultdict[str, PageSize]:
-        return defaultdict(PageSize)
+        return defaultdict(lambda: PageSize(_LARGEST_PAGE))
 
     def _fetch(
         self,
