@@ -2,10 +2,12 @@
 
 import asyncio
 import hashlib
+import inspect
 from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
 from datetime import timedelta
 from functools import partial
 from typing import Any, Literal, Self, TypedDict, TypeVar
+from weakref import WeakValueDictionary
 
 import httpx
 from attrs import evolve
@@ -33,6 +35,7 @@ R = TypeVar("R", bound=Row)
 DEFAULT_TIMEOUT = 10.0
 # A start just ahead of this machine's clock may be a time that the venue has already reached.
 _POSSIBLE_SKEW = timedelta(minutes=15)
+_NAMED: "WeakValueDictionary[tuple[str, str], Client]" = WeakValueDictionary()
 
 
 class Options(TypedDict, total=False):
@@ -67,19 +70,25 @@ class Client:
     ) -> None:
         check.require(isinstance(limiter, Limiter | None), "limiter must be a Limiter")
         check.require(isinstance(retry, Retry | None), "retry must be a Retry")
-        check.require(on_event is None or callable(on_event), "on_event must be callable")
-        check.require(not (proxy and transport), "proxy has no effect on a transport of your own")
-        url = _base_url(base_url or self._URL)
-        self._account = (
-            check.unwrapped(check.text("uid", uid))
-            if uid not in (None, "")
-            else "key-" + hashlib.sha256(api_key.encode()).hexdigest()[:16]
+        check.require(
+            on_event is None or (callable(on_event) and not inspect.iscoroutinefunction(on_event)),
+            "on_event must be a plain function, not an async one",
         )
+        check.require(
+            isinstance(transport, httpx.AsyncBaseTransport | None),
+            "transport must be an httpx.AsyncBaseTransport",
+        )
+        check.require(not (proxy and transport), "proxy has no effect on a transport of your own")
+        url = _base_url(self._URL if base_url is None else base_url)
+        key = "key-" + hashlib.sha256(api_key.encode()).hexdigest()[:16]
+        self._account = key if uid in (None, "") else check.unwrapped(check.text("uid", uid))
+        if self._account != key:
+            _NAMED[self._VENUE, key] = self
         self._owns_network = transport is None
         self._transport = VenueTransport(
             dialect,
             str(url).rstrip("/"),
-            f"{self._VENUE}:{self._account}",
+            partial(_allowance, self._VENUE, self._account),
             transport or Connections(url, proxy),
             limiter or DEFAULT_LIMITER,
             retry or Retry(),
@@ -127,6 +136,7 @@ class Client:
             isinstance(path, str) and path.startswith("/") and not set(path) & set("?# "),
             f"path must start with / and hold no query, not {path!r}",
         )
+        read = check.optional(check.flag, "read", read)
         endpoint = self._endpoint("GET" if verb == "get" else "POST", path, params or {}, read)
         return await self._call(evolve(endpoint, reply=object), {} if params is None else params)
 
@@ -193,13 +203,21 @@ class Client:
         return History(fetch)
 
 
+def _allowance(venue: str, account: str) -> str:
+    """A client with no UID borrows that of an open client with the same key."""
+    named = _NAMED.get((venue, account))
+    return f"{venue}:{named.account if named and not named._transport.closed else account}"
+
+
 def _base_url(text: str) -> httpx.URL:
     try:
         url = httpx.URL(check.text("base_url", text))
     except httpx.InvalidURL as error:
         raise InvalidRequestError(f"base_url is not a URL: {error}") from None
     check.require(
-        url.scheme in ("http", "https") and url.host and not (url.query or url.userinfo),
+        url.scheme in ("http", "https")
+        and url.host
+        and not (url.query or url.userinfo or url.fragment),
         "base_url must look like https://host or http://host:port",
     )
     return url

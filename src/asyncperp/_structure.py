@@ -27,7 +27,7 @@ def structure(data: object, shape: type[T]) -> T:
 def _describe(error: BaseException, _: object) -> str:
     if isinstance(error, KeyError):
         return "a required field is missing"
-    return "not a number" if isinstance(error, ArithmeticError) else str(error)[:120]
+    return "not a number" if isinstance(error, ArithmeticError) else str(error)
 
 
 def _field_hook(field: "attrs.Attribute[Any]") -> Hook | None:

@@ -44,4 +44,4 @@ class Refused(Event):
     """The venue refused a call for rate."""
 
     bucket: str
-    retry_after: float | None
+    retry_after: float

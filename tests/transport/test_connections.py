@@ -10,6 +10,7 @@ import pytest
 import trustme
 
 from asyncperp import (
+    BannedError,
     HtxClient,
     HtxLegacyClient,
     InvalidRequestError,
@@ -201,6 +202,32 @@ async def test_an_endless_reply_is_refused(header):
     assert len(server.requests) == 1
 
 
+async def test_a_ban_counts_even_if_its_body_is_cut_off():
+    async def cut_off(reader, writer):
+        writer.write(b"HTTP/1.1 418 No\r\nContent-Length: 99\r\n\r\n{")
+        writer.close()
+
+    async with serve(cut_off) as server, client(server.url) as htx:
+        with pytest.raises(BannedError):
+            await htx.positions()
+
+    assert len(server.requests) == 1
+
+
+async def test_a_redirect_that_repeats_the_url_is_not_logged(caplog):
+    async def redirect(reader, writer):
+        target = server.requests[-1].split()[1]
+        writer.write(b"HTTP/1.1 301 Moved\r\nContent-Length: 0\r\nLocation: %s\r\n\r\n" % target)
+
+    caplog.set_level("DEBUG")
+    async with serve(redirect) as server, client(server.url) as htx:
+        with pytest.raises(UnexpectedReplyError):
+            await htx.positions()
+
+    assert "AccessKeyId=[redacted]" in caplog.text
+    assert "&Signature=[redacted]'" in caplog.text
+
+
 async def test_an_untrusted_certificate_is_refused(tls, monkeypatch):
     monkeypatch.delenv("SSL_CERT_FILE")
     async with serve(tls=tls) as server, client(server.url, retry=ONCE) as htx:
@@ -249,7 +276,15 @@ async def test_no_proxy_is_honoured(closed_port, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "options", [{"proxy": "ftp://user:hunter2@127.0.0.1"}, {"url": "127.0.0.1:80"}, {"timeout": 0}]
+    "options",
+    [
+        {"proxy": "ftp://user:hunter2@127.0.0.1"},
+        {"url": "127.0.0.1:80"},
+        {"timeout": 0},
+        {"url": ""},
+        {"on_event": answer},
+        {"transport": "x"},
+    ],
 )
 def test_bad_settings_are_refused_up_front(options):
     with pytest.raises(InvalidRequestError) as caught:

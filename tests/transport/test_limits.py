@@ -74,6 +74,16 @@ async def test_without_a_uid_the_key_names_the_allowance():
     assert sim.peaks() == {(account.uid, "wooxpro.position-v2"): 6}
 
 
+async def test_a_client_without_a_uid_joins_one_with_the_same_key():
+    sim = Simulator()
+    account = sim.wooxpro_account()
+    clients = [connect(WooXProClient, sim, account, uid=uid) for uid in (None, account.uid)]
+
+    await asyncio.gather(*(reads(client, 6) for client in clients))
+
+    assert sim.refusals == 0
+
+
 @given(
     seed=st.integers(0, 1000),
     jitter=st.sampled_from([0, 0.02, 0.4]),

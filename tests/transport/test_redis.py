@@ -139,6 +139,8 @@ async def test_a_ban_stops_every_process_on_that_uid(server):
         fleet.replies.append(httpx.Response(418))
         with pytest.raises(BannedError):
             await banned.positions()
+        with pytest.raises(BannedError, match="not sent"):
+            await banned.positions()
         await banned.aclose()
 
         with pytest.raises(BannedError, match="not sent"):
@@ -243,6 +245,13 @@ async def test_the_fallback_keeps_to_its_share_until_redis_is_back(server, share
         assert server.command("KEYS", "*htx.read*")
 
 
+async def test_a_wrong_password_is_not_hidden_by_the_fallback(server):
+    server.command("CONFIG", "SET", "requirepass", "hunter2")
+    async with Fleet(server) as fleet:
+        with pytest.raises(LimiterUnavailableError, match="refuses"):
+            await fleet.client(fallback_share=0.5).positions()
+
+
 async def test_single_calls_go_first_and_fetches_take_turns(server):
     async with Fleet(server) as fleet:
         fetches = [
@@ -265,7 +274,13 @@ async def test_single_calls_go_first_and_fetches_take_turns(server):
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"url": "127.0.0.1:hunter2"}, {"fallback_share": 2}, {"patience": -1}]
+    "arguments",
+    [
+        {"url": "127.0.0.1:hunter2"},
+        {"fallback_share": 2},
+        {"patience": -1},
+        {"url": "redis://127.0.0.1?ssl=true"},
+    ],
 )
 def test_bad_settings_are_refused_up_front(arguments):
     with pytest.raises(InvalidRequestError) as caught:

@@ -32,6 +32,7 @@ from asyncperp.events import Attempted, Refused, Retrying, Waited
 from asyncperp.testing import Fault, Readings, Simulator
 from tests.support import CLIENTS, connect, mocked, open_account
 from tests.transport.test_limits import TRAILING
+from tests.virtual_time import EPOCH
 
 OK = {"code": 200, "data": []}
 
@@ -135,9 +136,8 @@ async def test_the_time_budget():
 
 
 @pytest.mark.parametrize("status", [429, 503])
-@pytest.mark.parametrize("as_date", [False, True])
-async def test_retry_after_is_honoured(status, as_date):
-    header = formatdate(time.time() + 7, usegmt=True) if as_date else "7"
+@pytest.mark.parametrize("header", ["7", formatdate(EPOCH + 7, usegmt=True), str(EPOCH + 7)])
+async def test_retry_after_is_honoured(status, header):
     htx, times = scripted(
         httpx.Response(status, headers={"Retry-After": header}), httpx.Response(200, json=OK)
     )
@@ -153,8 +153,29 @@ async def test_a_wait_beyond_the_budget_is_left_to_the_caller(status, error):
 
     with pytest.raises(error) as caught:
         await htx.positions()
+    with pytest.raises(error, match="not sent"):
+        await htx.balance()
 
     assert (caught.value.retry_after, len(times)) == (120, 1)
+
+
+@pytest.mark.parametrize(("status", "code"), [(504, 400), (500, 403), (502, 77777)])
+async def test_a_gateways_error_leaves_a_write_in_doubt(status, code):
+    htx, times = scripted(httpx.Response(status, json={"code": code, "message": "no"}))
+
+    with pytest.raises(OutcomeUnknownError):
+        await htx.cancel_order("BTC-USDT", 1)
+
+    assert len(times) == 1
+
+
+@pytest.mark.parametrize("stamp", [1, 1_796_083_200_000_000, 10**30])
+async def test_an_absurd_timestamp_does_not_move_the_clock(stamp):
+    htx, _ = scripted(httpx.Response(200, json=OK | {"ts": stamp}))
+
+    await htx.positions()
+
+    assert htx.clock_skew == 0
 
 
 async def test_an_unknown_exception_is_not_retried():

@@ -7,6 +7,7 @@ proportion to its size on every request, and a cancelled request can keep its sl
 import asyncio
 import functools
 import importlib.util
+import logging
 import ssl
 import urllib.request
 from collections.abc import AsyncIterator
@@ -18,6 +19,7 @@ import httpx
 
 from asyncperp import _arguments as check
 from asyncperp._transport.sockets import Dialer
+from asyncperp._transport.wire import SIGNED_QUERY
 from asyncperp.errors import InvalidRequestError
 
 _KEEPALIVE = 30.0
@@ -25,6 +27,15 @@ _FAILURES = (OSError, httpcore.NetworkError, httpcore.ProtocolError, httpcore.Pr
 
 UNSENT = "asyncperp.unsent"
 """The request extension that is set to `True` when a request provably never left."""
+
+
+def _scrub(record: logging.LogRecord) -> bool:
+    """httpcore logs a reply's headers at DEBUG, and a redirect repeats the signed URL in one."""
+    record.msg = SIGNED_QUERY.sub("[redacted]", str(record.msg))
+    return True
+
+
+logging.getLogger("httpcore.http11").addFilter(_scrub)
 
 
 class _Lane(httpx.AsyncByteStream):
@@ -98,8 +109,14 @@ class Connections(httpx.AsyncBaseTransport):
         self._idle: dict[asyncio.AbstractEventLoop, list[_Lane]] = {}
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        request.extensions[UNSENT] = True
         idle = self._idle.setdefault(asyncio.get_running_loop(), [])
-        lane = idle.pop() if idle else _Lane(self, request.url.scheme == "https")
+        try:
+            lane = idle.pop() if idle else _Lane(self, request.url.scheme == "https")
+        except OSError as error:
+            complaint = f"cannot load the CA certificates, see SSL_CERT_FILE: {error}"
+            raise InvalidRequestError(complaint) from None
+        request.extensions[UNSENT] = False
         return await lane.send(request)
 
     def keep(self, lane: _Lane) -> bool:

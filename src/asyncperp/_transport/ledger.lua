@@ -68,6 +68,7 @@ local function take()
       or now + q.period
   end
   local answer = {wait = math.max(free_at, open_at, read('paused_until', 0)) - now, pace = pace}
+  answer.paused = read('paused_until', 0) - now
   local line = {bulk = q.bulk, seen = text(now), since = answer.wait > 0 and text(since) or ''}
   redis.call('HSET', lines, q.line, cjson.encode(line))
   if answer.wait <= 0 then

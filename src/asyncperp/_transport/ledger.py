@@ -63,6 +63,9 @@ class Answer:
     pace: float = 0
     """Calls a second that this line should keep to. Zero allows a burst."""
 
+    paused: float = 0
+    """How much of the wait the venue has asked for."""
+
     banned: float = 0
 
 
@@ -166,7 +169,7 @@ class LocalLedger:
             window = self._windows[claim.key]
             wait, pace = window.ask(claim, now)
             if wait > 0:
-                return Answer(wait=wait, pace=pace)
+                return Answer(wait=wait, pace=pace, paused=window.paused_until - now)
             expired = window.taken - window.in_flight - len(window.returns)
             window.taken += 1
             window.in_flight += 1

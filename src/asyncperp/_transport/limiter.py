@@ -14,7 +14,7 @@ from asyncperp import _arguments as check
 from asyncperp._transport.endpoint import BUCKETS, Bucket
 from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Claim, Ledger, Outcome, Release
 from asyncperp._transport.reply import BAN, Reply
-from asyncperp.errors import BannedError
+from asyncperp.errors import BannedError, RateLimitError
 
 # A request that was abandoned may still be on its way to the venue.
 _STRAGGLER = 0.5
@@ -40,15 +40,19 @@ class _Line:
 class Limiter:
     """Sets the limits that clients keep to, as `{"htx.read": (calls, seconds)}`.
 
-    Calls are counted per UID across the whole process, whichever `Limiter` they go through.
+    Calls are counted per UID across the whole process, whichever `Limiter` they go through,
+    so give all the clients of one UID the same limits.
     """
 
     def __init__(self, limits: Mapping[str, tuple[int, float]] | None = None) -> None:
+        check.require(isinstance(limits, Mapping | None), "limits must be a dict, by bucket name")
         self._buckets = dict(_configured(name, limit) for name, limit in (limits or {}).items())
         self._ledger: Ledger = PROCESS_LEDGER
         self._thread = threading.local()
 
-    async def _acquire(self, account: str, bucket: Bucket, fetch: asyncio.Lock | None) -> Release:
+    async def _acquire(
+        self, account: str, bucket: Bucket, fetch: asyncio.Lock | None, longest_pause: float
+    ) -> Release:
         line = self._line(account, bucket, bulk=fetch is not None)
         # A fetch has one call in the line at a time, so fetches take turns.
         async with fetch or nullcontext(), line.turn:
@@ -57,7 +61,9 @@ class Limiter:
             while True:
                 answer = await self._ledger.take(line.claim)
                 if answer.banned:
-                    raise _banned(answer.banned)
+                    raise _silenced(BannedError, "answered 418", answer.banned)
+                if answer.paused > longest_pause:  # an order must not go out that much later
+                    raise _silenced(RateLimitError, f"paused {bucket.name}", answer.paused)
                 line.keep_to(answer.pace)
                 if answer.release:
                     return answer.release
@@ -110,9 +116,7 @@ def _configured(name: str, limit: tuple[int, float]) -> tuple[str, Bucket]:
     return declared.name, evolve(declared, count=count, period=period)
 
 
-def _banned(seconds: float) -> BannedError:
-    error = BannedError(
-        f"not sent: the venue answered 418, so this UID stays silent for {math.ceil(seconds)} s"
-    )
+def _silenced(kind: type[RateLimitError], cause: str, seconds: float) -> RateLimitError:
+    error = kind(f"not sent: the venue {cause} for this UID, and {math.ceil(seconds)} s remain")
     error.retry_after = seconds
     return error

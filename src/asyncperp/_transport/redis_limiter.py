@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import logging
 import os
 import time
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from attrs import Factory, asdict, define, evolve
 
 from asyncperp import _arguments as check
-from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Answer, Claim, Outcome
+from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Answer, Claim, Outcome, Release
 from asyncperp._transport.limiter import Limiter
 from asyncperp.errors import InvalidRequestError, LimiterUnavailableError
 
@@ -29,6 +30,10 @@ _RENEWAL = 0.5
 # Added to a period when the books are lost, for calls that were on their way just then.
 _QUARANTINE = 1.0
 _REDIS_TIMEOUT = 2.0
+# After this long without a call, Redis may have come back and gone again.
+_OUTAGE_MEMORY = 30.0
+
+_log = logging.getLogger("asyncperp")
 
 
 class RedisLimiter(Limiter):
@@ -77,6 +82,7 @@ class _RedisLedger:
         except ImportError:
             raise ImportError("RedisLimiter needs redis-py: install the `redis` extra") from None
         self._unreachable = (exceptions.RedisError, OSError)
+        self._misconfigured = (exceptions.AuthenticationError, exceptions.NoPermissionError)
         self._no_script = exceptions.NoScriptError
         self._connect = partial(_connect, check.text("url", url))
         self._connect()  # makes no connection yet, but refuses a bad URL now
@@ -85,17 +91,40 @@ class _RedisLedger:
         self._script_id = hashlib.sha1(self._script, usedforsecurity=False).hexdigest()
         self._links: dict[asyncio.AbstractEventLoop, _Link] = {}
         self._outage: _Outage | None = None
+        self._bans: dict[str, float] = {}
+        self._pauses: dict[str, float] = {}
 
     async def take(self, claim: Claim) -> Answer:
-        outage = self._outage
-        if outage is None or time.monotonic() >= outage.probe_at:
+        now, outage = time.monotonic(), self._outage
+        if (banned := self._bans.get(claim.account, 0) - now) > 0:
+            return Answer(banned=banned)
+        if (paused := self._pauses.get(claim.key, 0) - now) > 0:
+            return Answer(wait=paused, paused=paused)
+        if outage is None or now >= outage.probe_at:
             try:
                 return await self._take(claim, forget=bool(outage and outage.fell_back))
             except self._unreachable as error:
-                cause = f"{type(error).__name__}: {error}"
-            outage = self._outage = self._outage or _Outage(time.monotonic(), cause)
-            outage.probe_at = time.monotonic() + POLL
+                outage = self._note_outage(error)
         return await self._take_without_redis(claim, outage)
+
+    def _note_outage(self, error: Exception) -> _Outage:
+        now, cause = time.monotonic(), f"{type(error).__name__}: {error}"
+        if isinstance(error, self._misconfigured):  # waiting or falling back would only hide it
+            raise LimiterUnavailableError(f"not sent: Redis refuses us ({cause})") from None
+        if self._outage is None or now - self._outage.probe_at > _OUTAGE_MEMORY:
+            _log.warning("Redis cannot be reached (%s)", cause)
+            self._outage = _Outage(now, cause)
+        self._outage.probe_at = now + POLL
+        return self._outage
+
+    def _release(self, claim: Claim, book: Release, outcome: Outcome) -> None:
+        """A ban or pause holds here at once, before Redis hears of it and even if it never does."""
+        if outcome.ban:
+            self._bans[claim.account] = time.monotonic() + outcome.ban
+        if outcome.refused:
+            until = time.monotonic() + outcome.pause
+            self._pauses[claim.key] = max(until, self._pauses.get(claim.key, 0))
+        book(outcome)
 
     async def _take(self, claim: Claim, *, forget: bool) -> Answer:
         if forget:  # Redis knows nothing of the calls made without it
@@ -119,7 +148,7 @@ class _RedisLedger:
         holders = self._link().holders
         holders[holder] = outcome
         holder.add_done_callback(holders.pop)
-        return Answer(outcome.set_result, pace=answer["pace"])
+        return Answer(partial(self._release, claim, outcome.set_result), pace=answer["pace"])
 
     async def _take_without_redis(self, claim: Claim, outage: _Outage) -> Answer:
         lasted = time.monotonic() - outage.since
@@ -139,12 +168,11 @@ class _RedisLedger:
         answer = await PROCESS_LEDGER.take(evolve(claim, bucket=local))
         if (release := answer.release) is None:
             return answer
-        return evolve(
-            answer,
-            release=lambda outcome: release(
-                evolve(outcome, hold=outcome.hold and outcome.hold + local.period - bucket.period)
-            ),
-        )
+
+        def book(outcome: Outcome) -> None:
+            release(evolve(outcome, hold=outcome.hold and max(outcome.hold, local.period)))
+
+        return evolve(answer, release=partial(self._release, claim, book))
 
     async def _hold(
         self, claim: Claim, permit: str, expired: int, outcome: "asyncio.Future[Outcome]"
@@ -199,7 +227,8 @@ def _connect(url: str) -> "Redis":
         pool = BlockingConnectionPool.from_url(
             url, max_connections=16, socket_timeout=None, socket_connect_timeout=None
         )
-    except ValueError:
+        pool.connection_class(**pool.connection_kwargs)  # refuses an unknown option in the URL
+    except (ValueError, TypeError):
         pool = None  # its message may repeat a password
     if pool is None:
         raise InvalidRequestError("the Redis URL must look like redis://host:6379/0")

@@ -51,10 +51,13 @@ BUSY = Rule(errors.UnavailableError, reread=True, in_doubt=True)
 GARBLED = Rule(errors.UnexpectedReplyError, reread=True, in_doubt=True)
 UNUSABLE = Rule(errors.UnexpectedReplyError, in_doubt=True)
 
-FAULT = re.compile("time.?out|timed out|busy|system error|internal|abnormal|exception", re.I)
+FAULT = re.compile(
+    "time.?out|timed out|busy|(system|unknown) error|internal|abnormal|exception|unavailable", re.I
+)
 """Words with which a venue says that it broke, as opposed to saying no."""
 
 ABSENT: Any = object()
+_LONGEST_WAIT = 7 * 86_400
 
 
 @frozen
@@ -152,6 +155,7 @@ def http_date(value: str | None) -> float | None:
 def retry_after(headers: httpx.Headers, now: float) -> float | None:
     value = headers.get("retry-after", "")
     if value.isascii() and value.replace(".", "", 1).isdigit():
-        return float(value)
-    until = http_date(value)
-    return None if until is None else max(0, until - now)
+        waits = [float(value), float(value) - now, float(value) / 1000 - now]  # it may be an epoch
+    else:
+        waits = [(http_date(value) or 0) - now]
+    return next((wait for wait in waits if 0 <= wait <= _LONGEST_WAIT), None)

@@ -39,7 +39,9 @@ REPLY = "asyncperp.reply"
 
 # A timestamp that was closer than this to the venue's time cannot be why a call was refused.
 _HARMLESS_SKEW = 2.0
+_END_OF_TIME = 2**33
 _NOTABLE_WAIT = 0.001
+_ORDINARY_PAUSE = 30.0
 _NEVER_CONNECTED = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError)
 
 _log = logging.getLogger("asyncperp")
@@ -51,7 +53,7 @@ class VenueTransport(httpx.AsyncBaseTransport):
 
     dialect: Dialect
     base_url: str
-    account: str
+    account: Callable[[], str]
     network: httpx.AsyncBaseTransport
     limiter: Limiter
     retry: Retry
@@ -86,17 +88,18 @@ class VenueTransport(httpx.AsyncBaseTransport):
                 outgoing, signature = self.dialect.sign(request, sent + skew)
             else:
                 outgoing, signature = _copy(request), ""
-            reply = await self._exchange(outgoing, sent)
+            reply, headers = await self._exchange(outgoing)
         finally:
             unsent = outgoing is None or outgoing.extensions.get(UNSENT)
             for bucket, release in permits:
                 release(Outcome() if unsent else outcome(bucket, buckets, reply))
 
         seconds = time.time() - sent
+        self._read_clock(reply, headers, sent, call)
         if reply.rule:
-            reply.message = reply.message and redact(
-                reply.message, (*self.dialect.secrets, signature)
-            )
+            secrets = (*self.dialect.secrets, signature)
+            reply.message = reply.message and redact(reply.message, secrets)
+            reply.trace = reply.trace and redact(reply.trace, secrets)
             if reply.rule.maybe_clock and call.endpoint.signed:
                 await self._resync(reply, call, signed_with=skew)
         if self.on_event:
@@ -110,43 +113,51 @@ class VenueTransport(httpx.AsyncBaseTransport):
 
     async def _permit(self, bucket: Bucket, call: Call) -> Release:
         started = time.monotonic()
-        release = await self.limiter._acquire(self.account, bucket, call.fetch)
+        longest_pause = max(self.retry.budget, _ORDINARY_PAUSE)
+        release = await self.limiter._acquire(self.account(), bucket, call.fetch, longest_pause)
         waited = time.monotonic() - started
         call.queued += waited
         if waited >= _NOTABLE_WAIT:
             self._emit(Waited, call, bucket.name, waited, call.fetch is not None)
         return release
 
-    async def _exchange(self, request: httpx.Request, sent: float) -> Reply:
+    async def _exchange(self, request: httpx.Request) -> tuple[Reply, httpx.Headers]:
         """Failures come back as values: an httpx exception holds the signed request."""
+        response, body = None, None
         try:
             async with asyncio.timeout(self.timeout):
                 response = await self.network.handle_async_request(request)
                 async with aclosing(response):
                     body = await _read_capped(response)
-        except httpx.DecodingError as error:
-            return Reply(GARBLED, message=f"the reply cannot be decompressed: {error}")
-        except (httpx.HTTPError, httpx.StreamError, OSError) as error:
-            if isinstance(error, _NEVER_CONNECTED):
-                request.extensions[UNSENT] = True
-            cause = str(error) or type(error).__name__
-            if isinstance(error, TimeoutError):
-                cause = f"timed out after {self.timeout:g} s"
-            if request.extensions.get(UNSENT):
-                return Reply(UNREACHABLE, message=f"cannot connect to {request.url.host}: {cause}")
-            return Reply(BUSY, message=f"no reply: {cause}")
-        status, headers = response.status_code, response.headers
-        if body is None:
             too_large = f"the reply is larger than the limit of {MAX_REPLY_BYTES >> 20} MiB"
-            return Reply(UNUSABLE, status=status, message=too_large)
-        reply = read_reply(self.dialect, status, headers, body, self.clock.time())
-        resolution = 0.001
-        if reply.server_time is None:
-            reply.server_time, resolution = http_date(headers.get("date")), 1
-        if reply.server_time and reply.rule is not GARBLED:
+            failure = Reply(UNUSABLE, status=response.status_code, message=too_large)
+        except (httpx.HTTPError, httpx.StreamError, OSError) as error:
+            failure = self._failure(request, error)
+        # A refusal is one whatever becomes of its body.
+        if response is None or (body is None and response.status_code not in (418, 429)):
+            return failure, httpx.Headers()
+        status, headers = response.status_code, response.headers
+        return read_reply(self.dialect, status, headers, body or b"", self.clock.time()), headers
+
+    def _failure(self, request: httpx.Request, error: Exception) -> Reply:
+        if isinstance(error, _NEVER_CONNECTED):
+            request.extensions[UNSENT] = True
+        cause = str(error) or type(error).__name__
+        if isinstance(error, TimeoutError):
+            cause = f"timed out after {self.timeout:g} s"
+        if request.extensions.get(UNSENT):
+            return Reply(UNREACHABLE, message=f"cannot connect to {request.url.host}: {cause}")
+        return Reply(BUSY, message=f"no whole reply: {cause}")
+
+    def _read_clock(self, reply: Reply, headers: httpx.Headers, sent: float, call: Call) -> None:
+        stamp, resolution = reply.server_time, 0.001
+        if not (stamp and 0 < stamp < _END_OF_TIME):
+            stamp, resolution = http_date(headers.get("date")), 1
+        reply.server_time = stamp if stamp and 0 < stamp < _END_OF_TIME else None
+        # A public reply may have come from a cache.
+        if reply.server_time and reply.rule is not GARBLED and call.endpoint.signed:
             refused = bool(reply.rule and reply.rule.maybe_clock)
             self.clock.observe(reply.server_time, resolution, sent, refused=refused)
-        return reply
 
     async def _resync(self, reply: Reply, call: Call, signed_with: float) -> None:
         """Makes a refusal a clock refusal if the timestamp turns out to have been wrong."""

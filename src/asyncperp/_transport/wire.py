@@ -23,6 +23,8 @@ from asyncperp.errors import InvalidRequestError
 
 Params = Mapping[str, Any] | list[Any]
 
+SIGNED_QUERY = re.compile(r"(?<=AccessKeyId=)[\w%-]+|(?<=Signature=)[\w%+/=]+")
+
 _EXCERPT = 200
 # A library's default agent is what Cloudflare blocks.
 _HEADERS = {"User-Agent": "asyncperp", "Accept": "application/json", "Accept-Encoding": "gzip"}
@@ -67,9 +69,11 @@ def read_reply(
     if reply is None:
         text = " ".join(body[: 20 * _EXCERPT].decode(errors="replace").split())
         reply = Reply(rule_for_status(status), message=f"unreadable reply: {text or '(empty)'}")
-    elif status in (418, 429):
+    elif reply.rule and status in (418, 429):
         reply.rule = BAN if BAN in (reply.rule, rule_for_status(status)) else RATE
-    elif status >= 401 and reply.rule is UNLISTED:
+    elif (status >= 401 and reply.rule is UNLISTED) or (
+        status >= 500 and reply.rule and (reply.code or 0) < 1000  # a gateway's own code
+    ):
         reply.rule = rule_for_status(status)
     reply.status = status
     if reply.rule:
@@ -88,5 +92,5 @@ def redact(text: str, secrets: Iterable[str]) -> str:
         re.escape(form) if len(form) > 7 else rf"(?<!\w){re.escape(form)}(?!\w)"
         for form in sorted(forms, key=len, reverse=True)
     )
-    text = re.sub("|".join(words), "[redacted]", text)
+    text = re.sub("|".join([*words, SIGNED_QUERY.pattern]), "[redacted]", text)
     return text if len(text) <= _EXCERPT else text[:_EXCERPT] + "..."
