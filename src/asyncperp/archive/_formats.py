@@ -15,7 +15,7 @@ from asyncperp.archive._spans import from_milliseconds
 Spelling: TypeAlias = Mapping[ColumnType, Callable[[Any], str]]
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
-_PAGES_PER_ROW_GROUP = 8
+_PAGES_PER_ROW_GROUP = 16
 
 _json_value = json.JSONEncoder(ensure_ascii=False).encode
 

@@ -4,8 +4,10 @@ Its steps come in the order that makes a kill harmless at any point: note the op
 each batch with its span, then look for the noted orders that are no longer open.
 """
 
+import asyncio
+from collections import defaultdict
 from collections.abc import AsyncGenerator, Callable, Iterable, Sequence
-from contextlib import aclosing, suppress
+from contextlib import aclosing, nullcontext, suppress
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -23,6 +25,7 @@ _DEFAULT_RANGE = timedelta(days=90)
 # A start of "90 days ago", worked out a moment earlier, deserves no warning.
 _UNREMARKABLE_LOSS = timedelta(minutes=10)
 _GIVE_UP_AFTER = timedelta(days=1)
+_BACKFILL = timedelta(days=8)
 
 
 class OpenList(NamedTuple):
@@ -42,6 +45,7 @@ class Context:
     on_progress: Callable[[Progress], object] | None
     warnings: list[str] = Factory(list)
     _began: datetime = Factory(now)
+    _turns: defaultdict[str, asyncio.Lock] = Factory(lambda: defaultdict(asyncio.Lock))
 
     @property
     def began(self) -> datetime:
@@ -53,6 +57,10 @@ class Context:
         if self.venue.retention is None:
             return EPOCH
         return now() + timedelta(seconds=self.client.clock_skew) - self.venue.retention
+
+    def backfill_turn(self, stream: Stream) -> asyncio.Lock:
+        """A long fetch fills its allowance alone, so a second one would add only its buffers."""
+        return self._turns[stream.kind.name if self.venue.limit_per_kind else self.venue.name]
 
     async def open_list(self, stream: Stream) -> OpenList:
         if stream.kind.lifecycle is None:
@@ -118,7 +126,8 @@ class Job:
         context, missing = self.context, await self._missing()
         total = _length(Span(start, min(end, context.began)) for start, end in missing)
         gaps: list[Span] = []
-        async with aclosing(self._batches(missing)) as batches:
+        turn = context.backfill_turn(self.stream) if total > _BACKFILL else nullcontext()
+        async with turn, aclosing(self._batches(missing)) as batches:
             async for batch in batches:
                 settled = Span(batch.start, min(batch.end, context.began - SETTLING))
                 await self._commit(batch.rows, subtract(settled, batch.gaps) if provable else [])

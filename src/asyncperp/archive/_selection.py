@@ -14,7 +14,7 @@ from asyncperp.archive._spans import FOREVER, SETTLING, now, subtract
 from asyncperp.archive._store import Store, Stream
 from asyncperp.archive._venues import Kind, Venue
 
-_PAGE = 4000
+_PAGE = 1000
 _ORDER = "created_at, account_id, contract, key"
 
 

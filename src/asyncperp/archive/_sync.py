@@ -24,8 +24,7 @@ from asyncperp.archive._store import Store, Stream
 from asyncperp.archive._venues import AnyClient, Kind, listed, venue_of
 from asyncperp.archive._writer import open_writer
 
-# Each fetch reads ahead far enough to fill the allowance, so more would only cost memory.
-_JOBS_AT_ONCE = 3
+_JOBS_AT_ONCE = 4
 # No other contract would fare better.
 _FATAL = (ApiRetiredError, ArchiveError, AuthenticationError, BannedError, LimiterUnavailableError)
 

@@ -63,6 +63,7 @@ class Venue:
     retention: timedelta | None
     contract_field: str = "contract_code"
     dashes: bool = True
+    limit_per_kind: bool = False
     advice: str = ""
     """For someone who asks for a kind that the venue lacks."""
 
@@ -199,6 +200,7 @@ WOOXPRO = Venue(
     retention=None,
     contract_field="symbol",
     dashes=False,
+    limit_per_kind=True,
     advice=". Its orders include its algo orders",
     kinds=(
         Kind(
