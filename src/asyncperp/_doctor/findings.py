@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from attrs import frozen
 
-from asyncperp._time import MILLISECOND, SECOND
+from asyncperp._time import MILLISECOND, SECOND, ticks
 
 Page: TypeAlias = Callable[..., Awaitable[Sequence[Any]]]
 """One call for the rows from `start=` to `end=`."""
@@ -72,5 +72,9 @@ async def filtered_time(page: Page, order: Any) -> Finding:
     return Finding(topic, "neither creation nor update time", Verdict.WARN)
 
 
-def empty_list(data: object) -> Finding:
+async def empty_list(client: Any, bills_path: str, now: datetime) -> Finding:
+    instant = ticks(now - SECOND / 2)  # not a whole second, when funding may be paid
+    data = await client.request("GET", bills_path, {"start_time": instant, "end_time": instant + 1})
+    if data:
+        return unknown("empty list", "a millisecond without a bill")
     return Finding("empty list", "null" if data is None else "[]")

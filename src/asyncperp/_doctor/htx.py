@@ -10,7 +10,7 @@ from typing import Any
 from asyncperp import HtxClient, HtxLegacyClient, InvalidRequestError, MarginMode, Span
 from asyncperp._doctor import findings
 from asyncperp._doctor.findings import Finding, Page, Verdict, unknown
-from asyncperp._time import MILLISECOND, ticks
+from asyncperp._time import ticks
 
 _DAY = timedelta(days=1)
 _WINDOW = timedelta(hours=47)
@@ -33,8 +33,7 @@ async def v5_rules(
 
     path = "/v5/account/bills"
     yield await _too_wide(lambda times: client.request("GET", path, times), now)
-    instant = _times(Span(now - _DAY, now - _DAY + MILLISECOND))
-    yield findings.empty_list(await client.request("GET", path, instant))
+    yield await findings.empty_list(client, path, now)
 
 
 async def legacy_rules(
@@ -117,11 +116,7 @@ async def _fill_retention(client: HtxClient, now: datetime) -> Finding:
 
 async def _too_wide(call: Callable[[dict[str, Any]], Any], now: datetime) -> Finding:
     try:
-        await call(_times(Span(now - 3 * _DAY, now)))
+        await call({"start_time": ticks(now - 3 * _DAY), "end_time": ticks(now)})
     except InvalidRequestError:
         return Finding("over 48 hours", "refused")
     return Finding("over 48 hours", "accepted, perhaps cut short")
-
-
-def _times(span: Span) -> dict[str, Any]:
-    return {"start_time": ticks(span.start), "end_time": ticks(span.end)}

@@ -8,7 +8,7 @@ from functools import partial
 from asyncperp import Span, WooXProClient
 from asyncperp._doctor import findings
 from asyncperp._doctor.findings import Finding, Page, unknown
-from asyncperp._time import SECOND, ticks
+from asyncperp._time import SECOND
 from asyncperp.wooxpro import Order
 
 _DAY = timedelta(days=1)
@@ -32,10 +32,7 @@ async def rules(
     yield await _survivors(page, window, orders)
     yield await _last_second(page, orders)
     yield await findings.filtered_time(page, findings.long_lived(orders))
-
-    instant = {"start_time": ticks(now - _DAY), "end_time": ticks(now - _DAY) + 1}
-    path = "/contract/private/transaction-history"
-    yield findings.empty_list(await client.request("GET", path, instant))
+    yield await findings.empty_list(client, "/contract/private/transaction-history", now)
 
 
 async def _survivors(page: Page, window: Span, kept: Sequence[Order]) -> Finding:
