@@ -1,0 +1,60 @@
+"""Real processes, killed or starved of disk."""
+
+import random
+import subprocess
+import sys
+import time
+
+import pytest
+
+from asyncperp import archive
+from tests.archive.support import column, dump
+from tests.cli.conftest import COMMAND, run_cli
+from tests.support import DAY, now
+
+pytestmark = pytest.mark.real_time
+
+KILLS = 20
+
+
+def fixed_range(venue, days):
+    return venue.sync("-q", "--since", str(now() - days * DAY), "--until", str(now() - DAY))
+
+
+def test_killed_at_20_points_and_resumed_the_archive_equals_a_clean_one(venue):
+    for contract in ("BTC-USDT", "ETH-USDT"):
+        venue.account.generate(contract, 400, days=60, algo_orders=40)
+    venue.account.add_order("BTC-USDT", now() - 30 * DAY, state="open")
+    sync = [*fixed_range(venue, 60), "--kind", "orders", "--kind", "fills"]
+    rng, calls, progress = random.Random(4), venue.sim.calls, set()
+
+    for _ in range(KILLS):
+        target = len(calls) + rng.randint(1, 20)
+        with subprocess.Popen([*COMMAND, *sync, "--db", "killed.db"]) as process:
+            while len(calls) < target and process.poll() is None:
+                time.sleep(0.001)
+            time.sleep(rng.random() / 100)
+            process.kill()
+        assert process.returncode != 0, "it finished, so this kill tested nothing"
+        progress.add(sum(h.rows for a in archive.status("killed.db") for h in a.histories))
+
+    assert len(progress) > KILLS / 4
+    for db in ("killed.db", "clean.db"):
+        assert run_cli(*sync, "--db", db).exit_code == 0
+    assert dump("killed.db") == dump("clean.db")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+def test_a_disk_that_refuses_writes_is_one_clear_line(venue):
+    venue.account.generate("BTC-USDT", 1500, days=6)
+    sync = fixed_range(venue, 6)
+    cramped = (
+        "import resource, asyncperp.cli as cli;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (700_000, 700_000)); cli.main()"
+    )
+    result = subprocess.run([sys.executable, "-c", cramped, *sync], capture_output=True, text=True)
+    [line] = result.stderr.splitlines()
+    assert (result.returncode, "disk full" in line) == (1, True)
+    assert column("asyncperp.db", "PRAGMA integrity_check") == ["ok"]
+    assert run_cli(*sync).exit_code == run_cli(*sync, "--db", "clean.db").exit_code == 0
+    assert dump("asyncperp.db") == dump("clean.db")

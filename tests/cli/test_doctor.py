@@ -1,0 +1,104 @@
+import pytest
+
+from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
+from asyncperp._doctor import Verdict, examine
+from asyncperp.testing import Fault, Readings, Simulator
+from tests.support import connect
+
+CLIENTS = {"htx": HtxClient, "htx-legacy": HtxLegacyClient, "wooxpro": WooXProClient}
+READINGS = [*Readings.each(), Readings(cursor_ignored=True), Readings(fill_retention_days=3)]
+
+
+def open_account(sim, venue, **options):
+    return sim.wooxpro_account() if venue == "wooxpro" else sim.htx_account(**options)
+
+
+async def findings(sim, account, venue):
+    found = await examine(venue, lambda name, **kw: connect(CLIENTS[name], sim, account, **kw))
+    return {finding.topic: finding for finding in found}
+
+
+def expected(venue, readings):
+    def bound(inclusive):
+        return "inclusive" if inclusive else "exclusive"
+
+    descends = venue == "wooxpro" or (venue == "htx" and readings.next_is_older)
+    order = "newest first" if descends != (readings.row_order == "reversed") else "oldest first"
+    results = {
+        "start bound": bound(readings.start_inclusive),
+        "end bound": bound(readings.end_inclusive),
+        "row order": "unordered" if readings.row_order == "shuffled" else order,
+    }
+    if venue != "htx-legacy":
+        results["orders filed by"] = "update" if readings.filter_on == "updated" else "creation"
+        results["empty list"] = "null" if readings.empty_as_null else "[]"
+    if venue == "wooxpro":
+        families = "x-api, x-bm" if readings.header_family == "both" else readings.header_family
+        return results | {
+            "header family": f"both, {families}",
+            "a full reply keeps": readings.survivors,
+            "end_time's second": "included whole" if readings.whole_seconds else "not included",
+        }
+    results["over 48 hours"] = "refused" if readings.out_of_range == "error" else "accepted"
+    if venue == "htx":
+        results["fills kept for"] = "less" if readings.fill_retention_days == 3 else "more"
+    if readings.cursor_ignored:
+        return results | {"cursor": "ignored"}
+    return results | {
+        "cursor": bound(readings.cursor_inclusive),
+        "direct=next": "towards older" if descends else "towards newer",
+        "page size": str(readings.page_size or (100 if venue == "htx" else 50)),
+    }
+
+
+@pytest.mark.parametrize("readings", READINGS, ids=repr)
+@pytest.mark.parametrize("venue", CLIENTS)
+async def test_the_doctor_tells_every_reading_in_a_few_reads(venue, readings):
+    sim = Simulator(seed=1, readings=readings)
+    account = open_account(sim, venue)
+    account.generate("BTC-USDT", 600, days=7)
+    found = await findings(sim, account, venue)
+    for topic, result in expected(venue, readings).items():
+        assert found[topic].result.removeprefix("the ").startswith(result), topic
+    assert len(sim.calls) <= 25
+    assert not any("htx.trade" in call.buckets for call in sim.calls)
+    assert all(call.method == "GET" or venue != "wooxpro" for call in sim.calls)
+    for secret in filter(None, (account.api_key, account.api_secret, account.memo, account.uid)):
+        assert secret not in str(found)
+
+
+@pytest.mark.parametrize("venue", CLIENTS)
+async def test_an_empty_account_leaves_the_paging_unknown(venue):
+    sim = Simulator()
+    found = await findings(sim, open_account(sim, venue), venue)
+    assert {finding.verdict for finding in found.values()} == {Verdict.OK, Verdict.UNKNOWN}
+
+
+@pytest.mark.parametrize("clock_error", ["code", "verification"])
+@pytest.mark.parametrize("venue", CLIENTS)
+async def test_skew_and_round_trip_are_measured(venue, clock_error):
+    sim = Simulator(clock_skew=600, latency=0.08, readings=Readings(clock_error=clock_error))
+    found = await findings(sim, open_account(sim, venue), venue)
+    assert found["clock skew"].verdict is Verdict.WARN
+    assert float(found["clock skew"].result.split()[3]) == pytest.approx(600, abs=1.1)
+    assert found["round trip"].result.startswith("80 ms")
+
+
+@pytest.mark.parametrize("api", ["v5", "legacy"])
+@pytest.mark.parametrize("venue", ["htx", "htx-legacy"])
+async def test_the_doctor_says_which_generation_the_account_takes(venue, api):
+    sim = Simulator()
+    found = await findings(sim, sim.htx_account(api=api), venue)
+    assert (found["V5 API"].result == "accepted") == (api == "v5")
+    assert (found["legacy API"].result == "accepted") == (api == "legacy")
+    assert ("API generation" in found) == ((venue == "htx") != (api == "v5"))
+
+
+@pytest.mark.parametrize("venue", CLIENTS)
+async def test_a_bad_key_is_told_from_a_venue_that_is_down(venue):
+    sim = Simulator()
+    stranger = open_account(Simulator(), venue)
+    assert (await findings(sim, stranger, venue))["credentials"].verdict is Verdict.FAIL
+    sim.inject(Fault.CONNECT_ERROR, rate=1)
+    [finding] = (await findings(sim, stranger, venue)).values()
+    assert "cannot connect" in finding.result
