@@ -7,14 +7,19 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
-from asyncperp import AsyncPerpError, HtxClient, archive
+from asyncperp import AsyncPerpError, HtxClient, archive, wooxpro
+from asyncperp._structure import structure
 from asyncperp.archive import ArchiveBusyError, ArchiveError, _database, _selection
+from asyncperp.htx import legacy, v5
 from tests.archive.support import assert_complete, column, dump, history, listing, query
 from tests.support import DAY, connect, now, open_account
+
+VERSION_1 = Path(__file__).with_name("version_1.sql").read_text(encoding="utf-8")
 
 
 def script(db, sql):
@@ -147,9 +152,9 @@ async def test_a_full_disk_is_explained_and_damages_nothing(sim, db, monkeypatch
 
 
 async def test_a_version_1_file_can_be_read_and_synced(sim, db):
-    script(db, Path(__file__).with_name("version_1.sql").read_text(encoding="utf-8"))
-    htx, legacy, wooxpro = archive.status(db)
-    assert (htx.account, htx.reconciled, legacy.unchecked, wooxpro.reconciled) == ("1", 1, 1, 1)
+    script(db, VERSION_1)
+    htx, old, woo = archive.status(db)
+    assert (htx.account, htx.reconciled, old.unchecked, woo.reconciled) == ("1", 1, 1, 1)
     assert (htx.histories[0].kind, htx.histories[0].open_orders) == ("orders", 1)
     sink = io.BytesIO()
     archive.export(db, "htx", "orders", sink, format="jsonl")
@@ -164,7 +169,7 @@ async def test_a_version_1_file_can_be_read_and_synced(sim, db):
 
 async def test_the_schema_changes_only_with_the_version(sim, db, tmp_path):
     released = tmp_path / "released.db"
-    script(released, Path(__file__).with_name("version_1.sql").read_text(encoding="utf-8"))
+    script(released, VERSION_1)
     await archive.sync(open_account(HtxClient, sim)[1], db, since="1d")
 
     def shape(path):
@@ -172,3 +177,24 @@ async def test_the_schema_changes_only_with_the_version(sim, db, tmp_path):
         return query(path, "PRAGMA user_version"), tables
 
     assert shape(db) == shape(released)
+
+
+@pytest.mark.parametrize(
+    ("table", "model"),
+    [
+        ("htx_orders", v5.Order),
+        ("htx_algo_orders", v5.AlgoOrder),
+        ("htx_fills", v5.Fill),
+        ("htx_bills", v5.Bill),
+        ("htx_legacy_orders", legacy.Order),
+        ("htx_legacy_algo_orders", legacy.TrailingOrder),
+        ("wooxpro_orders", wooxpro.Order),
+        ("wooxpro_fills", wooxpro.Fill),
+        ("wooxpro_bills", wooxpro.Bill),
+    ],
+)
+def test_a_rows_key_is_part_of_the_format(db, table, model):
+    """A key that changed its spelling would store the same row twice."""
+    script(db, VERSION_1)
+    [(key, raw)] = query(db, f"SELECT key, raw FROM {table}")
+    assert structure(json.loads(raw, parse_float=Decimal), model).key == key
