@@ -3,18 +3,33 @@
 import random
 import subprocess
 import sys
-import time
+from contextlib import suppress
 
 import pytest
 
 from asyncperp import archive
 from tests.archive.support import column, dump
-from tests.cli.conftest import COMMAND, run_cli
+from tests.cli.conftest import run_cli
 from tests.support import DAY, now
 
 pytestmark = pytest.mark.real_time
 
 KILLS = 20
+# The command line, with a SIGKILL just before its Nth SQL statement: mostly in mid-transaction.
+SELF_KILLING = """
+import itertools, os, sqlite3, sys
+import asyncperp.cli
+
+countdown, connect = itertools.count(int(sys.argv.pop(1)), -1), sqlite3.connect
+
+def fused(*arguments, **options):
+    connection = connect(*arguments, **options)
+    connection.set_trace_callback(lambda _: next(countdown) or os.kill(os.getpid(), 9))
+    return connection
+
+sqlite3.connect = fused
+asyncperp.cli.main()
+"""
 
 
 def fixed_range(venue, days):
@@ -26,17 +41,15 @@ def test_killed_at_20_points_and_resumed_the_archive_equals_a_clean_one(venue):
         venue.account.generate(contract, 400, days=60, algo_orders=40)
     venue.account.add_order("BTC-USDT", now() - 30 * DAY, state="open")
     sync = [*fixed_range(venue, 60), "--kind", "orders", "--kind", "fills"]
-    rng, calls, progress = random.Random(4), venue.sim.calls, set()
+    # The first few points fall while the file is being created.
+    points = [3, 12, 25, *random.Random(4).sample(range(40, 160), KILLS - 3)]
+    progress = set()
 
-    for _ in range(KILLS):
-        target = len(calls) + rng.randint(1, 20)
-        with subprocess.Popen([*COMMAND, *sync, "--db", "killed.db"]) as process:
-            while len(calls) < target and process.poll() is None:
-                time.sleep(0.001)
-            time.sleep(rng.random() / 100)
-            process.kill()
-        assert process.returncode != 0, "it finished, so this kill tested nothing"
-        progress.add(sum(h.rows for a in archive.status("killed.db") for h in a.histories))
+    for point in points:
+        command = [sys.executable, "-c", SELF_KILLING, str(point), *sync, "--db", "killed.db"]
+        assert subprocess.run(command).returncode in (-9, 9)
+        with suppress(archive.ArchiveError):
+            progress.add(sum(h.rows for a in archive.status("killed.db") for h in a.histories))
 
     assert len(progress) > KILLS / 4
     for db in ("killed.db", "clean.db"):
