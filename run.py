@@ -16,6 +16,7 @@ COMMANDS = {
     "ruff": ("[dev]", ["ruff"]),
     "mypy": ("[dev]", ["mypy"]),
     "bench": ("[bench]", ["benchmarks"]),
+    "bench-archive": ("[bench]", ["benchmarks.archive_scale"]),
 }
 
 

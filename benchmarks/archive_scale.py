@@ -1,6 +1,6 @@
 """Time and peak memory of a sync and of each export, at two sizes ten times apart.
 
-    python benchmarks/archive_scale.py [--rows 100000 1000000] [--venue htx] [--kind orders]
+    python3 run.py bench-archive [--rows 100000 1000000] [--venue htx] [--kind orders]
 
 The simulator and every measured step each have a process of their own. Limits are lifted.
 The simulator needs a few GB for a million rows. Linux and macOS only.
@@ -13,8 +13,10 @@ import resource
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import asyncperp.cli  # noqa: F401  (the command line loads this too, so its memory counts)
@@ -27,10 +29,12 @@ MOST_MEGABYTES = 200
 MOST_GROWTH = 1.2  # in time per row
 ROWS_PER_ORDER = 3.7  # the order, its fills and their bills
 
+Figures = tuple[int, float, float]  # rows, seconds, megabytes
+
 PROCESSES = multiprocessing.get_context("spawn")
 
 
-def serve(pipe, venue, kind, rows):
+def serve(pipe: Connection, venue: str, kind: str, rows: int) -> None:
     from asyncperp.testing import Simulator
 
     sim = Simulator(seed=1, limit_scale=None)
@@ -39,7 +43,7 @@ def serve(pipe, venue, kind, rows):
     for contract in CONTRACTS:
         account.generate(contract, orders // len(CONTRACTS))
 
-    async def listen():
+    async def listen() -> None:
         async with sim.serve() as url:
             pipe.send((url, account.api_key, account.api_secret, account.memo))
             await asyncio.Event().wait()
@@ -48,7 +52,7 @@ def serve(pipe, venue, kind, rows):
 
 
 @contextmanager
-def simulator(*settings):
+def simulator(*settings: object) -> Iterator[tuple[str, ...]]:
     ours, theirs = PROCESSES.Pipe()
     process = PROCESSES.Process(target=serve, args=(theirs, *settings))
     process.start()
@@ -60,7 +64,7 @@ def simulator(*settings):
         process.join()
 
 
-def sync(path, venue, kind, url, key, secret, memo):
+def sync(path: Path, venue: str, kind: str, url: str, key: str, secret: str, memo: str) -> int:
     options = {"base_url": url, "limiter": Limiter(dict.fromkeys(LIMITS, (1_000_000, 1)))}
     client = (
         HtxClient(key, secret, **options)
@@ -69,7 +73,7 @@ def sync(path, venue, kind, url, key, secret, memo):
     )
     scope = {"kinds": kind, "contracts": CONTRACTS} if kind == "orders" else {}
 
-    async def run():
+    async def run() -> int:
         async with client:
             report = await archive.sync(client, path, **scope)
         assert report.ok, report.failures
@@ -78,16 +82,16 @@ def sync(path, venue, kind, url, key, secret, memo):
     return asyncio.run(run())
 
 
-def export(path, venue, kind, format):
+def export(path: Path, venue: str, kind: str, format: str) -> int:
     kinds = ["orders"] if kind == "orders" else ["orders", "fills", "bills"]
     return sum(archive.export(path, venue, each, path.with_suffix(f".{format}")) for each in kinds)
 
 
-def status(path):
+def status(path: Path) -> int:
     return sum(history.rows for history in archive.status(path)[0].histories)
 
 
-def timed(step, *arguments):
+def timed(step: Callable[..., int], *arguments: object) -> Figures:
     started = time.perf_counter()
     rows = step(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -95,12 +99,12 @@ def timed(step, *arguments):
     return rows, time.perf_counter() - started, megabytes
 
 
-def measure(step, *arguments):
+def measure(step: Callable[..., int], *arguments: object) -> Figures:
     with ProcessPoolExecutor(1, PROCESSES) as process:
         return process.submit(timed, step, *arguments).result()
 
 
-def steps(venue, kind, rows):
+def steps(venue: str, kind: str, rows: int) -> Iterator[tuple[str, Figures]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scale.db"
         with simulator(venue, kind, rows) as login:
@@ -110,7 +114,7 @@ def steps(venue, kind, rows):
         yield "status", measure(status, path)
 
 
-def main():
+def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument(

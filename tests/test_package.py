@@ -2,6 +2,7 @@
 
 import ast
 import asyncio
+import importlib
 import re
 from pathlib import Path
 
@@ -14,6 +15,42 @@ EXAMPLES = [
     for page in PAGES
     for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
 ]
+PUBLIC = {
+    "asyncperp": """
+        ApiRetiredError AsyncPerpError AuthenticationError BannedError Batch Cancellation
+        ClockSkewError History HistoryWarning HtxClient HtxLegacyClient IncompleteHistoryError
+        InsufficientFundsError InvalidRequestError Limiter LimiterUnavailableError MarginMode
+        OrderNotFoundError OrderType OutcomeUnknownError Placement PositionSide RateLimitError
+        RedisLimiter RejectedError Retry Side Span UnavailableError UnexpectedReplyError
+        WooXProClient
+    """,
+    "asyncperp.events": """
+        Attempted Event Refused Retrying Waited
+    """,
+    "asyncperp.htx.v5": """
+        AlgoOrder AlgoState AlgoType Balance Bill Contract CurrencyBalance Fill HtxClient Leverage
+        Order OrderState Position
+    """,
+    "asyncperp.htx.legacy": """
+        HtxLegacyClient Offset Order OrderStatus OrderWithTpsl StrategyStatus TpslOrder TradeType
+        TrailingOrder TrailingOrderPage
+    """,
+    "asyncperp.wooxpro": """
+        AlgoOrder Balance Bill Contract Fill FlowType Order OrderSide OrderState Position
+        WooXProClient
+    """,
+    "asyncperp.testing": """
+        Account Call Fault Readings Simulator
+    """,
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names_stay_as_released(name):
+    module = importlib.import_module(name)
+
+    assert sorted(module.__all__) == PUBLIC[name].split()
+    assert all(hasattr(module, public) for public in module.__all__)
 
 
 @pytest.mark.parametrize("code", EXAMPLES)

@@ -1,6 +1,7 @@
 """A clock that jumps ahead whenever the event loop would sleep."""
 
 import asyncio
+import math
 import selectors
 
 # 2026-12-01 00:00:00 UTC
@@ -25,6 +26,10 @@ class VirtualClock:
             return runner.run(coroutine)
 
 
+def _nudge(clock):
+    return max(1e-9, math.ulp(clock.monotonic()))
+
+
 class _JumpingSelector(selectors.DefaultSelector):
     def __init__(self, clock):
         super().__init__()
@@ -39,5 +44,5 @@ class _JumpingSelector(selectors.DefaultSelector):
         # A timer that is due but for a rounding error would otherwise spin for ever.
         self._busy_turns = 0 if timeout else self._busy_turns + 1
         if timeout or self._busy_turns % 10 == 0:
-            self._clock.elapsed += max(timeout, 1e-6 if timeout else 1e-9)
+            self._clock.elapsed += max(timeout, 1e-6) if timeout else _nudge(self._clock)
         return super().select(0)

@@ -97,7 +97,7 @@ class Client:
         )
 
     @property
-    def account(self) -> str:
+    def account_id(self) -> str:
         """Whose allowance this client spends: the UID, or else a fingerprint of the key."""
         return self._account
 
@@ -206,7 +206,7 @@ class Client:
 def _allowance(venue: str, account: str) -> str:
     """A client with no UID borrows that of an open client with the same key."""
     named = _NAMED.get((venue, account))
-    return f"{venue}:{named.account if named and not named._transport.closed else account}"
+    return f"{venue}:{named.account_id if named and not named._transport.closed else account}"
 
 
 def _base_url(text: str) -> httpx.URL:

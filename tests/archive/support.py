@@ -41,7 +41,7 @@ def assert_complete(db, client, account):
 
     for kind, held in KINDS[type(client)].items():
         table = f"{PREFIX[type(client)]}_{kind}"
-        stored = column(db, f"SELECT raw FROM {table} WHERE account_id = ?", client.account)
+        stored = column(db, f"SELECT raw FROM {table} WHERE account_id = ?", client.account_id)
         rows = [json.loads(raw, parse_float=Decimal) for raw in stored]
         assert canonical(rows) == canonical(account.held(held)), kind
 

@@ -131,7 +131,7 @@ async def test_from_env_takes_values_as_pasted(monkeypatch, sim, client_type, pa
         await client.open_trailing_orders("BTC-USDT")
     else:
         await client.set_leverage("BTC-USDT", 3, margin_mode="cross")
-    assert client.account == sim.calls[0].uid == account.uid
+    assert client.account_id == sim.calls[0].uid == account.uid
 
 
 @pytest.mark.parametrize("client_type", CLIENTS)

@@ -47,7 +47,7 @@ async def examine(venue: str, connect: Connect, contract: str | None = None) -> 
             options = await _generations(connect, venue, found)
         async with connect(venue, **options) as client:
             await _try(client)  # so that this client knows the venue's time
-            found += [_identity(client.account), _clock(client.clock_skew)]
+            found += [_identity(client.account_id), _clock(client.clock_skew)]
             now = datetime.fromtimestamp(int(time.time() + client.clock_skew), UTC)
             async for finding in _RULES[venue](client, contract, now):
                 paging.append(finding)

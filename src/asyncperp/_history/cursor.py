@@ -17,7 +17,7 @@ T = TypeVar("T", bound=Row)
 # A window this dense is cut short, and what follows is fetched as smaller windows side by side.
 _DENSE = 1500
 _NEXT_WINDOWS = 4
-_NEXT_ROWS = 900
+_NEXT_SIZE = 0.6
 _BEFORE_ALL = 0
 
 
@@ -97,7 +97,7 @@ def _narrowed(window: Span, walk: Walk[Sighting[T]]) -> tuple[Span, list[Span]]:
     first, cut = walk.rows[min(walk.rows)].filed, walk.rows[max(walk.rows)].filed
     if not window.start < cut < window.end or cut <= first:
         return window, []
-    step = (cut - first) * _NEXT_ROWS / len(walk.rows)
+    step = (cut - first) * _NEXT_SIZE
     edges = [cut + step * index for index in range(_NEXT_WINDOWS + 1)]
     edges = [edge for edge in edges if edge < window.end] + [window.end]
     return Span(window.start, cut), [Span(*pair) for pair in pairwise(edges)]

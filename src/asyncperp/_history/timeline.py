@@ -66,6 +66,7 @@ class Timeline(Generic[T]):
             return
         done, planned = windows[0].start, windows[-1].end
         covered = max(done, min(planned - SHORT_LIFE, self._now()))
+        ahead = ahead._replace(rows=ahead.rows // len(self._pages))
         feeds = [Feed(self._source.pager, partial(self._ask, page), ahead) for page in self._pages]
         reached = [done] * len(feeds)
         try:

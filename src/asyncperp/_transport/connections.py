@@ -19,7 +19,7 @@ import httpx
 
 from asyncperp import _arguments as check
 from asyncperp._transport.sockets import Dialer
-from asyncperp._transport.wire import SIGNED_QUERY
+from asyncperp._transport.wire import CREDENTIAL
 from asyncperp.errors import InvalidRequestError
 
 _KEEPALIVE = 30.0
@@ -31,7 +31,7 @@ UNSENT = "asyncperp.unsent"
 
 def _scrub(record: logging.LogRecord) -> bool:
     """httpcore logs a reply's headers at DEBUG, and a redirect repeats the signed URL in one."""
-    record.msg = SIGNED_QUERY.sub("[redacted]", str(record.msg))
+    record.msg = CREDENTIAL.sub("[redacted]", str(record.msg))
     return True
 
 

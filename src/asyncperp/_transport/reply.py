@@ -114,8 +114,8 @@ class Dialect(Protocol):
     def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
         """A public call, and its parameters, whose reply tells the time."""
 
-    def sign(self, request: httpx.Request, now: float) -> tuple[httpx.Request, str]:
-        """A signed copy of the request, and its signature."""
+    def sign(self, request: httpx.Request, now: float) -> httpx.Request:
+        """A signed copy of the request."""
 
     def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
         """`None` if the body is none of the venue's envelopes."""
@@ -140,7 +140,7 @@ def unlisted(code: int, message: str) -> Rule:
 
 def integer(value: object) -> int | None:
     try:
-        return int(str(value))
+        return int(str(value)[:40])
     except ValueError:
         return None
 

@@ -84,10 +84,8 @@ class VenueTransport(httpx.AsyncBaseTransport):
             if self.closed:
                 raise InvalidRequestError("the client is closed")
             sent, skew = time.time(), self.clock.skew
-            if call.endpoint.signed:
-                outgoing, signature = self.dialect.sign(request, sent + skew)
-            else:
-                outgoing, signature = _copy(request), ""
+            signed = call.endpoint.signed
+            outgoing = self.dialect.sign(request, sent + skew) if signed else _copy(request)
             reply, headers = await self._exchange(outgoing)
         finally:
             unsent = outgoing is None or outgoing.extensions.get(UNSENT)
@@ -97,7 +95,7 @@ class VenueTransport(httpx.AsyncBaseTransport):
         seconds = time.time() - sent
         self._read_clock(reply, headers, sent, call)
         if reply.rule:
-            secrets = (*self.dialect.secrets, signature)
+            secrets = self.dialect.secrets
             reply.message = reply.message and redact(reply.message, secrets)
             reply.trace = reply.trace and redact(reply.trace, secrets)
             if reply.rule.maybe_clock and call.endpoint.signed:

@@ -23,7 +23,8 @@ from asyncperp.errors import InvalidRequestError
 
 Params = Mapping[str, Any] | list[Any]
 
-SIGNED_QUERY = re.compile(r"(?<=AccessKeyId=)[\w%-]+|(?<=Signature=)[\w%+/=]+")
+# A key in a URL, and an HMAC-SHA256 in base64, percent-encoded or not, or in hex.
+CREDENTIAL = re.compile(r"(?<=AccessKeyId=)[\w%-]+|([\w+/]|%2[BF]){43}(=|%3D)|[0-9a-f]{64}")
 
 _EXCERPT = 200
 # A library's default agent is what Cloudflare blocks.
@@ -92,5 +93,5 @@ def redact(text: str, secrets: Iterable[str]) -> str:
         re.escape(form) if len(form) > 7 else rf"(?<!\w){re.escape(form)}(?!\w)"
         for form in sorted(forms, key=len, reverse=True)
     )
-    text = re.sub("|".join([*words, SIGNED_QUERY.pattern]), "[redacted]", text)
+    text = re.sub("|".join([*words, CREDENTIAL.pattern]), "[redacted]", text[: 20 * _EXCERPT])
     return text if len(text) <= _EXCERPT else text[:_EXCERPT] + "..."

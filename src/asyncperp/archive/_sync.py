@@ -84,7 +84,7 @@ class _Sync:
                     await job.settle_unproved()
         return SyncReport(
             venue=self.context.venue.name,
-            account=self.context.client.account,
+            account=self.context.client.account_id,
             contracts=tuple(contracts),
             rows=sum(job.rows for job in self.jobs),
             failures=tuple(self.failures),
@@ -92,12 +92,12 @@ class _Sync:
         )
 
     def _stream(self, kind: Kind, contract: str | None = None) -> Stream:
-        return Stream(self.context.venue, self.context.client.account, kind, contract)
+        return Stream(self.context.venue, self.context.client.account_id, kind, contract)
 
     async def _discover(self, kinds: list[Kind]) -> list[str]:
         """The contracts in the archive, which holds the bills by now, and those in use."""
         client, venue = self.context.client, self.context.venue
-        found = set(await self.context.store(Store.contracts, venue, client.account))
+        found = set(await self.context.store(Store.contracts, venue, client.account_id))
         if isinstance(client, HtxLegacyClient):
             check.require(found, "the legacy API cannot list an account's contracts: name them")
         elif kinds:

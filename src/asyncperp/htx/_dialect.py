@@ -10,7 +10,7 @@ import httpx
 from attrs import frozen
 
 from asyncperp._transport.endpoint import Endpoint
-from asyncperp._transport.reply import ABSENT, CLOSED, Reply, Usage, integer
+from asyncperp._transport.reply import ABSENT, BUSY, CLOSED, Reply, Usage, integer
 from asyncperp._transport.wire import encode_query
 from asyncperp.htx._codes import CANCEL_RATIO_BAN, rule_for
 from asyncperp.htx._limits import PUBLIC
@@ -39,7 +39,7 @@ class HtxDialect:
     def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
         return _TIMESTAMP, {}
 
-    def sign(self, request: httpx.Request, now: float) -> tuple[httpx.Request, str]:
+    def sign(self, request: httpx.Request, now: float) -> httpx.Request:
         url = request.url
         auth = {
             "AccessKeyId": self.key,
@@ -52,7 +52,7 @@ class HtxDialect:
         signed = url.copy_with(query=f"{query}&{encode_query([('Signature', digest)])}".encode())
         return httpx.Request(
             request.method, signed, headers=request.headers, content=request.content
-        ), digest
+        )
 
     def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
         """Any path can answer in any generation's shape, so only the body is looked at."""
@@ -85,7 +85,8 @@ def failure(body: Mapping[str, Any]) -> Reply:
 
     code = integer(first("err_code", "err-code", "error_code", "code"))
     message = str(first("err_msg", "err-msg", "error_msg", "message", "msg") or "")
-    return Reply(rule_for(code, message), code=code, message=message or None)
+    rule = BUSY if body.get("unknownException") is True else rule_for(code, message)
+    return Reply(rule, code=code, message=message or None)
 
 
 def _until(header: str | None, times: tuple[float, ...]) -> float | None:

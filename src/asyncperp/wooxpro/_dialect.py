@@ -35,7 +35,7 @@ class WooXProDialect:
     def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
         return FUNDING_RATE, {"symbol": "BTCUSDT"}  # the venue has no time endpoint
 
-    def sign(self, request: httpx.Request, now: float) -> tuple[httpx.Request, str]:
+    def sign(self, request: httpx.Request, now: float) -> httpx.Request:
         """Reads are documented to need only the key, but are known to work when signed."""
         values = {"KEY": self.key}
         if self.secret is not None and self.memo is not None:
@@ -47,10 +47,7 @@ class WooXProDialect:
         headers = request.headers.copy()
         for prefix in self.header_prefixes:
             headers.update({f"{prefix}-{name}": value for name, value in values.items()})
-        signed = httpx.Request(
-            request.method, request.url, headers=headers, content=request.content
-        )
-        return signed, values.get("SIGN", "")
+        return httpx.Request(request.method, request.url, headers=headers, content=request.content)
 
     def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
         if (code := integer(body.get("code"))) is None:
