@@ -4,6 +4,8 @@ import ast
 import asyncio
 import importlib
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -51,6 +53,15 @@ def test_public_names_stay_as_released(name):
 
     assert sorted(module.__all__) == PUBLIC[name].split()
     assert all(hasattr(module, public) for public in module.__all__)
+
+
+def test_limits_can_be_set_before_any_client_is_loaded():
+    program = """
+import sys, asyncperp
+assert "asyncperp.wooxpro" not in sys.modules
+asyncperp.Limiter({"htx.read": (1, 1), "wooxpro.trades": (1, 1)})
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
 @pytest.mark.parametrize("code", EXAMPLES)

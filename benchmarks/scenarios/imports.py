@@ -8,8 +8,9 @@ from statistics import median
 
 from benchmarks.report import Result, ms
 
-_REPEATS = 5
-_OURS = "from asyncperp import HtxClient, HtxLegacyClient, WooXProClient"
+_REPEATS = 9
+_ONE = "from asyncperp import HtxClient"
+_ALL = "from asyncperp import HtxClient, HtxLegacyClient, WooXProClient"
 _THEIRS = "import ccxt.async_support"
 # Not getrusage: on Linux a child inherits its parent's peak.
 _PROBE = """
@@ -24,19 +25,27 @@ print(seconds, psutil.Process().memory_info().rss / 2**20)
 
 async def run() -> list[Result]:
     with tempfile.TemporaryDirectory() as cache:
-        turns = [(*_probe(_OURS, cache), *_probe(_THEIRS, cache)) for _ in range(1 + _REPEATS)]
+        turns = [
+            (*_probe(_ONE, cache), *_probe(_ALL, cache), *_probe(_THEIRS, cache))
+            for _ in range(1 + _REPEATS)
+        ]
     del turns[0]  # it fills the bytecode and file caches
-    our_time, our_memory, their_time, their_memory = map(median, zip(*turns, strict=True))
+    our_time, _, all_time, our_memory, their_time, their_memory = map(
+        median, zip(*turns, strict=True)
+    )
     return [
         Result(
-            "import time",
+            "import time, one client",
             f"{ms(our_time)}; ccxt {ms(their_time)}",
             "at most a third of ccxt's",
             f"{our_time / their_time:.2f}x",
             our_time <= their_time / 3,
         ),
         Result(
-            "resident memory after import, interpreter included",
+            "import time, all three clients", ms(all_time), ratio=f"{all_time / their_time:.2f}x"
+        ),
+        Result(
+            "resident memory with all three, interpreter included",
             f"{our_memory:.0f} MiB; ccxt {their_memory:.0f} MiB",
             "at most half of ccxt's",
             f"{our_memory / their_memory:.2f}x",

@@ -1,5 +1,8 @@
 """An asyncio client for HTX and WOO X Pro perpetual futures, with rate limiting built in."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from asyncperp import _lean_httpx  # noqa: F401
 from asyncperp._history.history import Batch, History
 from asyncperp._models import Cancellation, MarginMode, OrderType, Placement, PositionSide, Side
@@ -25,9 +28,24 @@ from asyncperp.errors import (
     UnavailableError,
     UnexpectedReplyError,
 )
-from asyncperp.htx.legacy import HtxLegacyClient
-from asyncperp.htx.v5 import HtxClient
-from asyncperp.wooxpro import WooXProClient
+
+# Building a venue's models takes time, so each client is imported when it is first named.
+_CLIENTS = {"HtxClient": "htx.v5", "HtxLegacyClient": "htx.legacy", "WooXProClient": "wooxpro"}
+
+if TYPE_CHECKING:
+    from asyncperp.htx.legacy import HtxLegacyClient
+    from asyncperp.htx.v5 import HtxClient
+    from asyncperp.wooxpro import WooXProClient
+else:
+
+    def __getattr__(name: str) -> type:
+        if name not in _CLIENTS:
+            raise AttributeError(f"module 'asyncperp' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"asyncperp.{_CLIENTS[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)
+
 
 __all__ = [
     "ApiRetiredError",

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
-from asyncperp._transport.endpoint import BUCKETS, Endpoint
+from asyncperp._transport.endpoint import _BUCKETS, Endpoint
 from asyncperp.htx.legacy import _endpoints as legacy
 from asyncperp.htx.v5 import _endpoints as v5
 from asyncperp.wooxpro import _endpoints as wooxpro
@@ -37,5 +37,5 @@ def test_every_method_and_endpoint_is_listed(client_type, api):
 def test_every_htx_bucket_is_listed():
     rows = re.findall(r"^\| `(htx\.\w+)`(?: †)? \| (\d+) \| (\d+) \|", PAGE, re.MULTILINE)
     assert {name: (int(calls), int(seconds)) for name, calls, seconds in rows} == {
-        name: (bucket.count, bucket.period) for name, bucket in BUCKETS.items() if "htx" in name
+        name: (bucket.count, bucket.period) for name, bucket in _BUCKETS.items() if "htx" in name
     }

@@ -133,7 +133,8 @@ async def test_limits_can_be_configured():
 @pytest.mark.parametrize(
     ("limits", "complaint"),
     [
-        ({"htx.reed": (1, 1)}, "one of htx.read"),
+        ({"htx.reed": (1, 1)}, "one of .*htx.read"),
+        ({"read": (1, 1)}, "a venue, a dot"),
         ({"htx.read": 72}, "calls, seconds"),
         ({"htx.read": (0, 3)}, "above zero"),
     ],

@@ -11,7 +11,7 @@ from aiolimiter import AsyncLimiter
 from attrs import Factory, define, evolve
 
 from asyncperp import _arguments as check
-from asyncperp._transport.endpoint import BUCKETS, Bucket
+from asyncperp._transport.endpoint import Bucket, bucket_named
 from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Claim, Ledger, Outcome, Release
 from asyncperp._transport.reply import BAN, Reply
 from asyncperp.errors import BannedError, RateLimitError
@@ -106,7 +106,7 @@ def outcome(bucket: Bucket, buckets: list[Bucket], reply: Reply | None) -> Outco
 
 
 def _configured(name: str, limit: tuple[int, float]) -> tuple[str, Bucket]:
-    declared = BUCKETS[check.choice("a limit's name", name, BUCKETS)]
+    declared = bucket_named(name)
     check.require(
         isinstance(limit, tuple | list) and len(limit) == 2,
         f"the limit for {name} must be (calls, seconds), not {limit!r}",
