@@ -1,9 +1,10 @@
+import httpx
 import pytest
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
 from asyncperp._doctor import Verdict, examine
 from asyncperp.testing import Fault, Readings, Simulator
-from tests.support import connect
+from tests.support import connect, mocked
 
 CLIENTS = {"htx": HtxClient, "htx-legacy": HtxLegacyClient, "wooxpro": WooXProClient}
 READINGS = [*Readings.each(), Readings(cursor_ignored=True), Readings(fill_retention_days=3)]
@@ -102,3 +103,21 @@ async def test_a_bad_key_is_told_from_a_venue_that_is_down(venue):
     sim.inject(Fault.CONNECT_ERROR, rate=1)
     [finding] = (await findings(sim, stranger, venue)).values()
     assert "cannot connect" in finding.result
+
+
+async def test_a_broken_reply_is_reported_without_its_rows():
+    sim = Simulator()
+    account = sim.htx_account()
+    account.generate("BTC-USDT", 100, days=1)
+    sim.inject(Fault.CUT_OFF_JSON, rate=1, path="bills")
+    failure = (await findings(sim, account, "htx"))["a call"]
+    assert failure.result == "GET /v5/account/bills: unreadable reply: [JSON] (HTTP 200)"
+
+
+async def test_a_reply_of_the_wrong_shape_is_reported_without_its_values():
+    def venue(request):
+        return httpx.Response(200, json={"code": 200, "data": [{"equity": "1234.5"}]})
+
+    found = await examine("htx", lambda name, **options: mocked(CLIENTS[name], venue, **options))
+    assert "unexpected reply" in found[-1].result
+    assert "1234.5" not in found[-1].result

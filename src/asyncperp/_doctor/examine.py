@@ -1,5 +1,6 @@
 """An examination: access first, then the clock and the network, then the paging rules."""
 
+import re
 import statistics
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -28,6 +29,8 @@ _RULES: dict[str, Callable[[Any, str | None, datetime], AsyncIterator[Finding]]]
 }
 _GENERATIONS = {"htx": "V5", "htx-legacy": "legacy"}
 _NOTABLE_SKEW = 5.0
+_QUOTED_JSON = re.compile(r"""[{\[]+\s*["'].*?(?= @ data| \(HTTP \d+\)$|$)""", re.DOTALL)
+_ID = re.compile(r"\d{7,}")
 
 
 async def examine(venue: str, connect: Connect, contract: str | None = None) -> list[Finding]:
@@ -52,7 +55,7 @@ async def examine(venue: str, connect: Connect, contract: str | None = None) -> 
             async for finding in _RULES[venue](client, contract, now):
                 paging.append(finding)
     except AsyncPerpError as error:
-        paging.append(Finding(_topic(error), str(error), Verdict.FAIL))
+        paging.append(Finding(_topic(error), _shareable(error), Verdict.FAIL))
     if round_trips:
         median = statistics.median(round_trips) * 1000
         found.append(Finding("round trip", f"{median:.0f} ms, median of {len(round_trips)} calls"))
@@ -116,6 +119,11 @@ def _clock(skew: float) -> Finding:
     if abs(skew) < _NOTABLE_SKEW:
         return Finding("clock skew", text)
     return Finding("clock skew", f"{text}: corrected for, but set this clock", Verdict.WARN)
+
+
+def _shareable(error: AsyncPerpError) -> str:
+    """The client hides credentials, but quotes a broken reply with its ids and amounts."""
+    return _ID.sub("[id]", _QUOTED_JSON.sub("[JSON]", str(error)))
 
 
 def _topic(error: AsyncPerpError) -> str:
