@@ -19,6 +19,7 @@ from asyncperp import (
     archive,
 )
 from asyncperp.archive import ArchiveError, _selection
+from asyncperp.testing import Readings
 from tests.archive.support import KINDS, PREFIX, column, listing
 from tests.support import CLIENTS, DAY, mocked, now, open_account
 
@@ -194,10 +195,13 @@ async def test_a_failed_export_leaves_the_old_file(db, tmp_path, monkeypatch):
         ("htx-legacy", "history.db", {}, "the archive itself"),
         ("htx-legacy", "link.csv", {}, "the archive itself"),
         ("htx-legacy", "history.db-wal", {}, "the archive itself"),
+        ("htx-legacy", ".", {}, "not a file's name"),
         ("htx-legacy", "out.xlsx", {}, "no .xlsx format"),
         ("htx-legacy", "out", {"format": "xml"}, "format must be one of"),
         ("htx-legacy", "out.csv", {"account": "42"}, "account must be one of"),
         ("htx", "out.csv", {}, "holds nothing from htx"),
+        ("htx-legacy", "out.csv", {"account": ""}, "account must be"),
+        ("htx-legacy", "out.jsonl.gz", {}, "no .gz format"),
     ],
 )
 async def test_a_bad_export_is_refused(db, tmp_path, venue, target, options, cause):
@@ -208,3 +212,17 @@ async def test_a_bad_export_is_refused(db, tmp_path, venue, target, options, cau
         archive.export(db, venue, "orders", tmp_path / target, **options)
     assert listing(tmp_path) == before
     assert column(db, "SELECT order_id FROM htx_legacy_orders ORDER BY 1") == IDS
+
+
+async def test_an_export_warns_of_fills_that_htx_silently_dropped(sim, db):
+    sim.readings = Readings(fill_retention_days=3)
+    account, client = open_account(HtxClient, sim)
+    old = now() - 5 * DAY
+    account.add_order("BTC-USDT", old)
+    account.add_order("BTC-USDT", old - DAY, state="canceled")
+    account.add_order("BTC-USDT", now() - DAY)
+    await archive.sync(client, db, since="7d")
+    with pytest.warns(HistoryWarning, match="fills of BTC-USDT .* missing for 1 order") as caught:
+        assert len(exported(db, "csv", kind="fills")) == 1
+    assert caught[0].message.span.start == old
+    assert len(exported(db, "csv", kind="fills", since="2d")) == 1

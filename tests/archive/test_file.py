@@ -154,7 +154,7 @@ async def test_a_full_disk_is_explained_and_damages_nothing(sim, db, monkeypatch
 async def test_a_version_1_file_can_be_read_and_synced(sim, db):
     script(db, VERSION_1)
     htx, old, woo = archive.status(db)
-    assert (htx.account, htx.reconciled, old.unchecked, woo.reconciled) == ("1", 1, 1, 1)
+    assert (htx.account_id, htx.reconciled, old.unchecked, woo.reconciled) == ("1", 1, 1, 1)
     assert (htx.histories[0].kind, htx.histories[0].open_orders) == ("orders", 1)
     sink = io.BytesIO()
     archive.export(db, "htx", "orders", sink, format="jsonl")

@@ -63,6 +63,22 @@ async def test_an_order_older_than_the_venues_memory_is_looked_up(sim, db):
     assert_complete(db, client, account)
 
 
+@pytest.mark.parametrize("client_type", [HtxClient, WooXProClient])
+async def test_an_order_between_the_open_list_and_history_is_found_by_its_fill(
+    sim, db, client_type
+):
+    account, client = open_account(client_type, sim)
+    account.fill(account.add_order("BTC-USDT", now() - DAY / 48, state="open"))
+    sim.inject(Fault.NOT_FOUND, rate=1, path="history")
+    await archive.sync(client, db, since="1d")
+    assert column(db, "SELECT count(*) FROM coverage WHERE kind = 'orders'") == [1]
+    assert not column(db, "SELECT key FROM htx_orders UNION SELECT key FROM wooxpro_orders")
+    sim.clear_faults()
+    await asyncio.sleep(3600)
+    await archive.sync(client, db, since="1d")
+    assert_complete(db, client, account)
+
+
 async def test_an_order_that_stays_open_costs_no_more_calls(sim, db):
     account, client = open_account(HtxClient, sim)
     rest_orders(account, 3 * DAY)

@@ -277,3 +277,70 @@ async def test_the_legacy_api_needs_its_contracts_named_once(sim, db):
         await archive.sync(client, db)
     await archive.sync(client, db, contracts="BTC-USDT", since="1d")
     assert (await archive.sync(client, db, since="1d")).contracts == ("BTC-USDT",)
+
+
+async def test_a_contract_first_traded_during_a_long_pause_is_fetched_in_full(sim, db):
+    account, client = open_account(WooXProClient, sim)
+    await archive.sync(client, db)
+    account.add_order("ETHUSDT")
+    await asyncio.sleep(120 * 86_400)
+    await archive.sync(client, db)
+    assert_complete(db, client, account)
+
+
+async def test_a_new_contract_in_an_old_archive_is_no_cause_for_a_warning(sim, db):
+    account, client = open_account(HtxClient, sim)
+    await archive.sync(client, db, kinds="bills")
+    await asyncio.sleep(30 * 86_400)
+    account.add_order("ETH-USDT")
+    assert (await archive.sync(client, db, kinds="orders")).warnings == ()
+
+
+async def test_an_until_that_the_venue_has_forgotten_is_reported(sim, db):
+    _, client = open_account(HtxClient, sim)
+    await archive.sync(client, db, kinds="bills", since="1d")
+    [warning] = (await archive.sync(client, db, kinds="bills", until="2020-01-01")).warnings
+    assert "no longer holds" in warning
+
+
+@pytest.mark.parametrize("client_type", CLIENTS)
+async def test_a_delisted_contract_is_reported_once_and_taken_up_if_it_returns(
+    sim, db, client_type
+):
+    account, client = open_account(client_type, sim)
+    for contract in ("BTC-USDT", "SOL-USDT"):
+        account.add_order(contract, now() - DAY)
+    await archive.sync(client, db, contracts="BTC-USDT,SOL-USDT", since="2d")
+    account.add_order("SOL-USDT")
+    await asyncio.sleep(3600)
+    listing = sim._market.contracts.pop("SOL")
+    first, second = [await archive.sync(client, db, since="2d") for _ in range(2)]
+    assert (first.ok, second.ok, second.warnings) == (True, True, ())
+    assert ["no longer lists SOL" in warning for warning in first.warnings] == [True]
+    assert {h.contract[:3] for h in archive.status(db)[0].histories if h.delisted} == {"SOL"}
+    assert not (await archive.sync(client, db, contracts="SOL-USDT", since="2d")).ok
+
+    sim._market.contracts["SOL"] = listing
+    await archive.sync(client, db, since="2d")
+    assert not [h for h in archive.status(db)[0].histories if h.delisted]
+    assert_complete(db, client, account)
+
+
+async def test_an_old_algo_order_of_a_delisted_contract_fails_no_sync(sim, db):
+    account, client = open_account(HtxClient, sim)
+    algo = account.add_algo_order("SOL-USDT", created_at=now() - 100 * DAY, state="active")
+    await archive.sync(client, db, kinds="algo_orders", since="1d")
+    account.cancel(algo)
+    del sim._market.contracts["SOL"]
+    assert (await archive.sync(client, db, kinds="algo_orders", since="1d")).ok
+
+
+@pytest.mark.parametrize("with_uid", [True, False])
+async def test_a_new_key_that_splits_an_account_is_reported_once(sim, db, with_uid):
+    account = sim.htx_account()
+    old = HtxClient(account.api_key, account.api_secret, transport=sim.transport())
+    uid = account.uid if with_uid else None
+    new = HtxClient(*account.add_key(), uid=uid, transport=sim.transport())
+    reports = [await archive.sync(c, db, kinds="bills", since="1d") for c in (old, new, new)]
+    assert [len(report.warnings) for report in reports] == [0, 1, 0]
+    assert old.account_id in reports[1].warnings[0]

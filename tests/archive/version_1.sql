@@ -17,6 +17,10 @@ INSERT INTO "coverage" VALUES('htx-legacy','1','orders','BTC-USDT',1795910400000
 INSERT INTO "coverage" VALUES('wooxpro','2','bills','*',1795910400958,1796083140958);
 INSERT INTO "coverage" VALUES('wooxpro','2','fills','BTCUSDT',1795910400958,1796083140958);
 INSERT INTO "coverage" VALUES('wooxpro','2','orders','BTCUSDT',1795910400958,1796083140958);
+CREATE TABLE delisted (  -- the venue says that the contract does not exist
+    venue TEXT NOT NULL, account_id TEXT NOT NULL, kind TEXT NOT NULL, contract TEXT NOT NULL,
+    PRIMARY KEY (venue, account_id, kind, contract)
+) WITHOUT ROWID;
 CREATE TABLE htx_algo_orders (
     account_id TEXT NOT NULL, contract TEXT NOT NULL, created_at MS_INTEGER NOT NULL,
     updated_at MS_INTEGER, algo_id TEXT, type TEXT, side TEXT, state TEXT, id TEXT,

@@ -1,5 +1,6 @@
 import json
 import os
+import socket
 import subprocess
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def test_sync_export_and_status(venue):
     assert gappy.stderr.startswith("warning: orders of BTC-USDT")
 
     [account] = json.loads(run_cli("status", "--json").stdout)["accounts"]
-    assert (account["account"], account["reconciled"]) == (venue.account.uid, 30)
+    assert (account["account_id"], account["reconciled"]) == (venue.account.uid, 30)
     assert account["histories"][0]["covered"][0]["start"].endswith("Z")
 
 
@@ -54,6 +55,8 @@ def test_status_shows_gaps_and_names_the_orders_that_do_not_add_up(venue):
         (["--redis", "nonsense"], 2, "redis"),
         (["--header-family", "x-api"], 2, "only for wooxpro"),
         (["--env-file", "absent.env"], 1, "cannot read the env file"),
+        (["--env-file", "~no-such-user/keys.env"], 1, "cannot read the env file"),
+        (["--db", "~no-such-user/history.db"], 1, "does not exist"),
         (["--db", "absent/history.db"], 1, "does not exist"),
         (["--kind", "bills", "--contract", "NOPE", "--contract", "BTC-USDT"], 3, "NOPE bills"),
     ],
@@ -111,6 +114,25 @@ def test_an_env_file_is_read_as_people_save_it(venue, template, encoding):
     assert run_cli(*venue.sync("--kind", "bills", "--env-file", "keys.env")).exit_code == 0
     [account] = column("asyncperp.db", "SELECT account_id FROM htx_bills")
     assert account.startswith("key-")  # not the UID in the environment, which is another account's
+
+
+def test_a_line_of_an_env_file_that_makes_no_sense_is_named_but_not_shown(venue):
+    key, secret = venue.account.api_key, venue.account.api_secret
+    Path("keys.env").write_text(f"HTX_API_KEY={key}\nHTX_API_SECRET={secret}\n\nHTX_UID: 77\n")
+    result = run_cli(*venue.sync("-q", "--kind", "bills", "--env-file", "keys.env"))
+    assert result.output == "warning: line 4 of keys.env is not NAME=VALUE, and is ignored\n"
+
+
+def test_a_dead_redis_is_one_line(venue):
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        url = f"redis://:hunter2@127.0.0.1:{unheard.getsockname()[1]}"
+        # In process, pytest's log handlers would hide a stray line.
+        done = subprocess.run([*COMMAND, *venue.sync("--redis", url)], capture_output=True)
+    [line] = done.stderr.decode().splitlines()
+    assert done.returncode == 4
+    assert "Redis" in line
+    assert "hunter2" not in line
 
 
 def test_wooxpro_says_where_its_algo_orders_are(venue, monkeypatch):

@@ -28,7 +28,8 @@ _CAUSES = {
 
 
 def locate(path: PathLike) -> Path:
-    return Path(path).expanduser().resolve()
+    """Unlike pathlib's methods, these do not raise for an unknown `~user` or a loop of links."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from asyncperp.archive._store import Store
 from asyncperp.archive._venues import venue_named
 
 _SUFFIXES = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".csv": "csv"}
+_FOREIGN_SUFFIXES = (".json", ".tsv", ".xls", ".xlsx", ".gz", ".zip", ".zst", ".xz", ".bz2")
 
 
 def export(
@@ -51,13 +52,13 @@ def export(
             store=store,
             venue=named,
             kind=wanted,
-            accounts=[check.choice("account", account, accounts)] if account else accounts,
+            accounts=accounts if account is None else [check.choice("account", account, accounts)],
             contracts=named.contracts(contracts),
             since=first,
             until=last,
             raw=raw,
         )
-        for gap in selection.gaps():
+        for gap in (*selection.gaps(), *selection.dropped_fills()):
             warnings.warn(gap, stacklevel=2)
         with sink as stream:
             return write(selection, stream)
@@ -66,7 +67,7 @@ def export(
 def _implied_format(to: PathLike | BinaryIO) -> str:
     suffix = Path(to).suffix.lower() if isinstance(to, str | os.PathLike) else ""
     check.require(
-        suffix not in (".json", ".xls", ".xlsx"),
+        suffix not in _FOREIGN_SUFFIXES,
         f"there is no {suffix} format: choose one of {', '.join(FORMATS)}",
     )
     return _SUFFIXES.get(suffix, "csv")
@@ -74,7 +75,10 @@ def _implied_format(to: PathLike | BinaryIO) -> str:
 
 @contextmanager
 def _replacing(to: PathLike, archive: Path) -> Iterator[BinaryIO]:
-    given, target = Path(to).expanduser(), locate(to)
+    given, target = Path(os.path.expanduser(to)), locate(to)
+    check.require(
+        os.path.basename(to) and not target.is_dir(), f"{os.fspath(to)!r} is not a file's name"
+    )
     is_side_file = any(target == Path(f"{archive}{suffix}") for suffix in SIDE_FILES)
     check.require(
         not (is_side_file or (target.exists() and target.samefile(archive))),

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from attrs import Factory, define, frozen
 
-from asyncperp import Batch, IncompleteHistoryError, OrderNotFoundError, Span
+from asyncperp import Batch, IncompleteHistoryError, InvalidRequestError, OrderNotFoundError, Span
 from asyncperp._time import EPOCH, joined
 from asyncperp.archive._report import Progress
 from asyncperp.archive._spans import FOREVER, SETTLING, around, now, subtract
@@ -80,6 +80,7 @@ class Job:
     """Spans that came back empty from an endpoint that has yet to show a single row."""
 
     _fraction: float = 0.0
+    _resumed_at: datetime | None = None
 
     async def run(self, listed: OpenList | None = None) -> None:
         """Raises `IncompleteHistoryError`, at the very end, if a span had to stay uncovered."""
@@ -100,21 +101,26 @@ class Job:
             error = IncompleteHistoryError(f"the venue cannot show every row of {gaps[0]}{more}")
             error.gaps = gaps
             raise error
+        await self.context.store(Store.set_delisted, self.stream, False)
         self._fraction = 1.0
         self._report()
 
     async def _missing(self) -> list[Span]:
         context = self.context
         covered = await context.store(Store.covered, self.stream)
+        self._resumed_at = covered[-1].end if covered else None
         end, usual = context.until or FOREVER, context.began - _DEFAULT_RANGE
         if end <= usual:
             usual = end - _DEFAULT_RANGE
+        # The bills may show a contract that was first traded longer ago than the usual range.
+        if first := await context.store(Store.first_covered, self.stream):
+            usual = min(usual, max(first, context.horizon))
         start = context.since or min([usual, *(span.start for span in covered)])
         missing = subtract(Span(max(start, EPOCH), end), covered)
         for span in missing:
             gone = Span(span.start, min(span.end, context.horizon))
             # An old gap was reported by the sync that found it.
-            is_news = context.since or span.end > context.horizon or not covered
+            is_news = context.since or end <= context.horizon or span.end > context.horizon
             if is_news and gone.end - gone.start > _UNREMARKABLE_LOSS:
                 context.warnings.append(
                     f"{context.venue.name} no longer holds "
@@ -186,22 +192,48 @@ class Job:
 
     async def _look_up(self, lifecycle: Lifecycle, order: OpenOrder) -> None:
         """For an order that history does not show, as when it was created too long ago."""
-        context, found = self.context, None
-        if lifecycle.look_up:
-            with suppress(OrderNotFoundError):
-                found = await lifecycle.look_up(context.client, order.contract, order.order_id)
-        if found is None:
-            lost = context.began - (order.missing_since or context.began) > _GIVE_UP_AFTER
-            await context.store(Store.mark_missing, self.stream, order, context.began, lost)
-            if lost:
-                context.warnings.append(
-                    f"{order.contract} order {order.order_id} was open, and the venue no longer "
-                    "shows it. Its last known form is in the table open_orders"
-                )
-        elif lifecycle.is_open(found):
-            await context.store(Store.watch, self.stream, [found])
+        context = self.context
+        if await self._fetch_one(lifecycle, order.contract, order.order_id):
+            return
+        lost = context.began - (order.missing_since or context.began) > _GIVE_UP_AFTER
+        await context.store(Store.mark_missing, self.stream, order, context.began, lost)
+        if lost:
+            context.warnings.append(
+                f"{order.contract} order {order.order_id} was open, and the venue no longer "
+                "shows it. Its last known form is in the table open_orders"
+            )
+
+    async def fetch_stragglers(self) -> None:
+        """Once the fills are in, they name the orders that the last sync saw nowhere.
+
+        Such an order had just left the open list and had yet to reach history, which then filed
+        it under its creation, in a span that is covered.
+        """
+        stream, lifecycle, seam = self.stream, self.stream.kind.lifecycle, self._resumed_at
+        if not (stream.kind.has_fills and lifecycle and stream.contract and seam):
+            return
+        if self._fraction == 1 and seam < (self.context.until or FOREVER):
+            span = Span(seam, seam + 2 * SETTLING)
+            for order_id in await self.context.store(Store.known_only_by_fills, stream, span):
+                await self._fetch_one(lifecycle, stream.contract, order_id)
+
+    async def _fetch_one(self, lifecycle: Lifecycle, contract: str, order_id: str) -> bool:
+        """Returns whether the venue shows the order."""
+        if lifecycle.look_up is None:
+            return False
+        try:
+            order = await lifecycle.look_up(self.context.client, contract, order_id)
+        except OrderNotFoundError:
+            return False
+        except InvalidRequestError as error:
+            if error.code not in self.context.venue.unknown_contract_codes:
+                raise
+            return False
+        if lifecycle.is_open(order):
+            await self.context.store(Store.watch, self.stream, [order])
         else:
-            await self._commit([found], [])
+            await self._commit([order], [])
+        return True
 
     def _report(self) -> None:
         if observer := self.context.on_progress:

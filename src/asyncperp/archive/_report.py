@@ -32,7 +32,7 @@ class Failure:
 @frozen(kw_only=True)
 class SyncReport:
     venue: str
-    account: str
+    account_id: str
     contracts: tuple[str, ...]
     rows: int
     """New or changed."""

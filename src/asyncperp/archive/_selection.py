@@ -7,10 +7,10 @@ from typing import Any
 from attrs import frozen
 
 from asyncperp import HistoryWarning
-from asyncperp._time import EPOCH, Span, ticks
+from asyncperp._time import EPOCH, MILLISECOND, Span, ticks
 from asyncperp.archive._arrow import Extent
 from asyncperp.archive._columns import Column, ColumnType
-from asyncperp.archive._spans import FOREVER, SETTLING, now, subtract
+from asyncperp.archive._spans import FOREVER, SETTLING, from_milliseconds, now, subtract
 from asyncperp.archive._store import Store, Stream
 from asyncperp.archive._venues import Kind, Venue
 
@@ -80,6 +80,34 @@ class Selection:
                 elif gaps := subtract(self._expected(covered, latest), covered):
                     more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
                     yield HistoryWarning(f"{subject} have a gap from {gaps[0]}{more}", gaps[0])
+
+    def dropped_fills(self) -> Iterator[HistoryWarning]:
+        """HTX may leave out old fills without an error, and only their orders show that."""
+        if self.kind.least_retention is None:
+            return
+        fills, orders = self.venue.table(self.kind), self.venue.table(self.venue.kind("orders"))
+        query = f"""
+            SELECT count(*), min(created_at), max(created_at) FROM {orders} o
+            WHERE account_id = ? AND contract = ? AND created_at >= ?
+            AND coalesce(updated_at, created_at) < ? AND CAST(trade_volume AS REAL) > 0
+            AND NOT EXISTS (
+                SELECT 1 FROM {fills} INDEXED BY {fills}_by_order
+                WHERE order_id = o.order_id AND account_id = o.account_id
+            )
+        """
+        for account in self.accounts:
+            for name in self.contracts or self.store.contracts(self.venue, account):
+                for start, end in self.store.covered(Stream(self.venue, account, self.kind, name)):
+                    edges = max(start, self.since or start), min(end, self.until or end)
+                    values = (account, name, *map(ticks, edges))
+                    [(count, first, last)] = self.store.connection.execute(query, values)
+                    if count:
+                        span = Span(from_milliseconds(first), from_milliseconds(last) + MILLISECOND)
+                        yield HistoryWarning(
+                            f"fills of {name} (account {account}) are missing for {count:,} "
+                            f"order{'s' * (count != 1)} from {span}",
+                            span,
+                        )
 
     def _expected(self, covered: list[Span], latest: datetime) -> Span:
         """Left open, an export starts with its contract's coverage, and ends with the others'."""

@@ -30,6 +30,9 @@ class HistoryStatus:
     lost_orders: int
     """Seen open, and since forgotten by the venue."""
 
+    delisted: bool
+    """The venue says that the contract does not exist, so nothing more can be synced."""
+
     expires_at: datetime | None
     """When the venue starts to forget a gap, or what follows the last covered span.
 
@@ -43,7 +46,7 @@ class HistoryStatus:
 @frozen(kw_only=True)
 class AccountStatus:
     venue: str
-    account: str
+    account_id: str
     horizon: datetime | None
     """The oldest time that the venue still holds, where it says."""
 
@@ -75,7 +78,7 @@ def _account(store: Store, venue: Venue, account: str) -> AccountStatus:
     streams += [Stream(venue, account, kind) for kind in venue.kinds if kind.name == "bills"]
     return AccountStatus(
         venue=venue.name,
-        account=account,
+        account_id=account,
         horizon=now() - venue.retention if venue.retention else None,
         histories=tuple(_history(store, stream) for stream in streams),
         **reconcile(store, venue, account, contracts)._asdict(),
@@ -95,6 +98,7 @@ def _history(store: Store, stream: Stream) -> HistoryStatus:
         gaps=tuple(gaps),
         open_orders=len(watched) - lost,
         lost_orders=lost,
+        delisted=store.is_delisted(stream),
         expires_at=_expiry(unsynced, stream.venue.retention),
         may_expire_at=_expiry(unsynced, stream.kind.least_retention),
     )

@@ -99,6 +99,41 @@ class Store:
         )
         return [Span(*map(from_milliseconds, edges)) for edges in found]
 
+    def first_covered(self, stream: Stream) -> datetime | None:
+        """For the whole account, in any kind."""
+        [(start,)] = self.connection.execute(
+            "SELECT min(start_at) FROM coverage WHERE venue = ? AND account_id = ? "
+            "AND contract = ?",
+            (stream.venue.name, stream.account, _WHOLE_ACCOUNT),
+        )
+        return None if start is None else from_milliseconds(start)
+
+    def is_delisted(self, stream: Stream) -> bool:
+        query = f"SELECT 1 FROM delisted WHERE {_OF_KIND} AND contract = ?"
+        return bool(self.connection.execute(query, (*stream.owner, stream.contract)).fetchall())
+
+    def set_delisted(self, stream: Stream, delisted: bool) -> bool:
+        """Returns whether that is news."""
+        statement = (
+            "INSERT OR IGNORE INTO delisted VALUES (?, ?, ?, ?)"
+            if delisted
+            else f"DELETE FROM delisted WHERE {_OF_KIND} AND contract = ?"
+        )
+        with self.connection:
+            return self.connection.execute(statement, (*stream.owner, stream.contract)).rowcount > 0
+
+    def known_only_by_fills(self, orders: Stream, span: Span) -> list[str]:
+        """The ids of orders that traded in `span`, and are neither stored nor seen open."""
+        fills = orders.venue.table(orders.venue.kind("fills"))
+        found = self.connection.execute(
+            f"SELECT DISTINCT order_id FROM {fills} f INDEXED BY {fills}_by_time "
+            "WHERE created_at >= ? AND created_at < ? AND account_id = ? AND contract = ? "
+            f"AND order_id NOT NULL AND NOT EXISTS (SELECT 1 FROM {orders.table} "
+            "WHERE account_id = f.account_id AND contract = f.contract AND key = f.order_id)",
+            (*map(ticks, span), orders.account, orders.contract),
+        )
+        return sorted({id for (id,) in found} - {o.order_id for o in self.open_orders(orders)})
+
     def open_orders(self, stream: Stream) -> list[OpenOrder]:
         """The orders that were seen open, and have not been seen finished."""
         found = self.connection.execute(

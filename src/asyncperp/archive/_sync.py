@@ -70,26 +70,56 @@ class _Sync:
     """Complete lists for the whole account, which spare each contract a call of its own."""
 
     async def run(self, kinds: list[Kind], contracts: list[str]) -> SyncReport:
-        if not contracts:
+        venue, account = self.context.venue, self.context.client.account_id
+        earlier, named = await self.context.store(Store.accounts, venue), bool(contracts)
+        if not named:
             wide = [kind for kind in kinds if kind.account_wide]
             kinds = [kind for kind in kinds if not kind.account_wide]
             if kinds:
-                wide += [kind for kind in self.context.venue.kinds if kind.name == "bills"]
+                wide += [kind for kind in venue.kinds if kind.name == "bills"]
             await self._run_all(map(self._stream, dict.fromkeys(wide)))
             contracts = await self._discover(kinds)
         await self._run_all(self._stream(kind, name) for name in contracts for kind in kinds)
         for job in self.jobs:
-            if job.unproved:
-                with self._survived(job.stream):
+            with self._survived(job.stream):
+                await job.fetch_stragglers()
+                if job.unproved:
                     await job.settle_unproved()
+        if not named:
+            await self._excuse_delisted()
+        if account not in earlier:
+            self._warn_of_twins(account, earlier)
         return SyncReport(
-            venue=self.context.venue.name,
-            account=self.context.client.account_id,
+            venue=venue.name,
+            account_id=account,
             contracts=tuple(contracts),
             rows=sum(job.rows for job in self.jobs),
             failures=tuple(self.failures),
             warnings=tuple(dict.fromkeys(self.context.warnings)),
         )
+
+    async def _excuse_delisted(self) -> None:
+        """The archive never forgets a contract, so a delisted one would fail every later sync."""
+        venue = self.context.venue
+        for failure in list(self.failures):
+            is_unknown = failure.error.code in venue.unknown_contract_codes
+            if is_unknown and failure.kind and failure.contract:
+                self.failures.remove(failure)
+                stream = self._stream(venue.kind(failure.kind), failure.contract)
+                if await self.context.store(Store.set_delisted, stream, True):
+                    self.context.warnings.append(
+                        f"{venue.name} no longer lists {failure.contract}, and refuses to show "
+                        "the history that is not yet synced"
+                    )
+
+    def _warn_of_twins(self, account: str, earlier: list[str]) -> None:
+        """Only two UIDs are sure to be two accounts."""
+        twins = [name for name in earlier if any(n.startswith("key-") for n in (name, account))]
+        if twins:
+            self.context.warnings.append(
+                f"{account} is a new account in this archive. If it is {' or '.join(twins)} with "
+                "a new key or UID, some rows are now held twice: export one account at a time"
+            )
 
     def _stream(self, kind: Kind, contract: str | None = None) -> Stream:
         return Stream(self.context.venue, self.context.client.account_id, kind, contract)

@@ -53,6 +53,7 @@ class Kind:
     """The venue may, without saying so, keep no more than this."""
 
     empty_is_suspect: bool = False
+    has_fills: bool = False
 
 
 @frozen(kw_only=True)
@@ -62,6 +63,7 @@ class Venue:
     kinds: tuple[Kind, ...]
     retention: timedelta | None
     contract_field: str = "contract_code"
+    unknown_contract_codes: tuple[int, ...] = (1013, 1014, 1332)
     dashes: bool = True
     limit_per_kind: bool = False
     advice: str = ""
@@ -145,6 +147,7 @@ HTX = Venue(
         Kind(
             name="orders",
             fetch=_ranged("order_history"),
+            has_fills=True,
             lifecycle=Lifecycle(
                 is_open=lambda order: order.state in _HTX_OPEN,
                 list_open=HtxClient.open_orders,
@@ -199,6 +202,7 @@ WOOXPRO = Venue(
     client=WooXProClient,
     retention=None,
     contract_field="symbol",
+    unknown_contract_codes=(40034,),
     dashes=False,
     limit_per_kind=True,
     advice=". Its orders include its algo orders",
@@ -206,6 +210,7 @@ WOOXPRO = Venue(
         Kind(
             name="orders",
             fetch=_ranged("order_history"),
+            has_fills=True,
             lifecycle=Lifecycle(
                 is_open=lambda order: order.state in _WOOXPRO_OPEN,
                 list_open=_wooxpro_open_orders,

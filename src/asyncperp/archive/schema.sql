@@ -19,6 +19,11 @@ CREATE TABLE open_orders (
     PRIMARY KEY (venue, account_id, kind, contract, order_id)
 ) WITHOUT ROWID;
 
+CREATE TABLE delisted (  -- the venue says that the contract does not exist
+    venue TEXT NOT NULL, account_id TEXT NOT NULL, kind TEXT NOT NULL, contract TEXT NOT NULL,
+    PRIMARY KEY (venue, account_id, kind, contract)
+) WITHOUT ROWID;
+
 CREATE TABLE htx_orders (
     account_id TEXT NOT NULL, contract TEXT NOT NULL, created_at MS_INTEGER NOT NULL,
     updated_at MS_INTEGER, order_id TEXT, type TEXT, side TEXT, state TEXT, id TEXT,

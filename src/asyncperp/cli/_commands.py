@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import asyncio
+import logging
 import sys
 from contextlib import nullcontext
 from functools import partial
@@ -56,6 +57,8 @@ Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 def main() -> None:
+    # What the library logs reaches a command as an error, and is printed then.
+    logging.getLogger("asyncperp").addHandler(logging.NullHandler())
     app(prog_name="asyncperp")
 
 

@@ -8,10 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dotenv import dotenv_values
+from dotenv.parser import parse_stream
 
 from asyncperp import AuthenticationError, HtxClient, HtxLegacyClient, WooXProClient
 from asyncperp._arguments import unwrapped
+from asyncperp.cli import _terminal as terminal
 
 # How Windows shells spell `export`, which dotenv knows.
 _WINDOWS_EXPORT = re.compile(r"^[ \t]*(set[ \t]+|\$env:)", re.IGNORECASE | re.MULTILINE)
@@ -47,11 +48,18 @@ class Credentials:
 
 def _read(path: Path) -> dict[str, str]:
     try:
-        content = path.expanduser().read_bytes()
+        content = Path(os.path.expanduser(path)).read_bytes()
     except OSError as error:
         raise AuthenticationError(f"cannot read the env file {path}: {error.strerror}") from None
     # JSON's detection knows every byte-order mark, and UTF-16 without one.
     text = content.decode(json.detect_encoding(content), "replace")
     lines = "\n".join(line.strip("\ufeff\u200b\x1a") for line in text.splitlines())
-    values = dotenv_values(stream=io.StringIO(_WINDOWS_EXPORT.sub("", lines)), interpolate=False)
-    return {name.upper(): value for name, value in values.items() if value}
+    values = {}
+    for entry in parse_stream(io.StringIO(_WINDOWS_EXPORT.sub("", lines))):
+        if entry.error:
+            source, line = entry.original  # it starts with the blank lines before the entry
+            line += source.removesuffix(source.lstrip()).count("\n")
+            terminal.warn(f"line {line} of {path} is not NAME=VALUE, and is ignored")
+        elif entry.key:
+            values[entry.key.upper()] = entry.value or ""
+    return values

@@ -40,7 +40,7 @@ def as_json(accounts: list[AccountStatus]) -> str:
 def show_status(accounts: list[AccountStatus]) -> None:
     console, now = terminal.console(), datetime.fromtimestamp(time.time(), UTC)
     for account in accounts:
-        console.print(f"{account.venue} account {account.account}", style="bold")
+        console.print(f"{account.venue} account {account.account_id}", style="bold")
         console.print(_table(account, now))
         for note in (*_coverage_notes(account), *_reconciliation(account)):
             console.print(note)
@@ -102,6 +102,8 @@ def _timeline(history: HistoryStatus, window: Span, horizon: datetime | None) ->
 
 
 def _time_left(history: HistoryStatus, now: datetime) -> Text:
+    if history.delisted:
+        return Text("delisted", "dim")
     if not history.covered:
         return Text("no sync", "yellow")
     if history.expires_at is None:

@@ -47,7 +47,7 @@ def show_report(report: SyncReport, *, quiet: bool = False) -> Exit:
     if not quiet:
         count = len(report.contracts)
         terminal.say(
-            f"{report.venue} account {report.account}: {report.rows:,} new or changed rows, "
+            f"{report.venue} account {report.account_id}: {report.rows:,} new or changed rows, "
             f"{count} contract{'s' * (count != 1)}"
             + (f", {len(report.failures)} failed" if report.failures else "")
         )
