@@ -234,6 +234,7 @@ async def test_progress_rises_to_one(sim, db):
         (HtxClient, {"since": "03/04/2026"}, "day and month could be either way round"),
         (HtxClient, {"until": "3.4.26"}, "day and month could be either way round"),
         (HtxClient, {"since": "90"}, "an age like 90d"),
+        (HtxClient, {"since": "6M"}, "months or minutes"),
         (HtxClient, {"since": "2026-11-01T10:00"}, "no time zone"),
         (HtxClient, {"since": "1d", "until": "2d"}, "not before until"),
         (HtxClient, {"since": "2027-01-01"}, "in the future"),

@@ -125,7 +125,7 @@ class Timeline(Generic[T]):
     ) -> list[Sighting[T]]:
         if cursor is None and (page, window) in self._first_reply:
             return self._first_reply.pop((page, window))
-        tick = self._source.tick
+        tick, assumed = self._source.tick, self._now()
         first, last = self._bounds(window, _HORIZON_MARGINS[0])
         try:
             rows = await page(first, last, cursor) if first < last else []
@@ -134,7 +134,7 @@ class Timeline(Generic[T]):
             if (first, last) == refused:
                 raise
             rows = await page(first, last, cursor) if first < last else []
-        if first < last < ticks(min(window.end, self._now()), tick):
+        if self._now() > assumed and first < last < ticks(min(window.end, self._now()), tick):
             return await self._ask(page, window, cursor)  # cut short by a clock that proved slow
         # A venue that compares whole seconds can match that much more.
         reach = Span(EPOCH + first * tick - SECOND, EPOCH + (last + 1) * tick + SECOND)

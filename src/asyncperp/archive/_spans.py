@@ -61,6 +61,10 @@ def _instant(name: str, value: When) -> datetime:
             f"{name} is ambiguous: in {value!r}, day and month could be either way round. "
             "Write the year first, like 2026-03-04",
         )
+        check.require(
+            not re.search(r"\d ?M\W*$", value),
+            f"{name} is ambiguous: {value!r} could be months or minutes. Write days, like 180d",
+        )
         age = _AGE.fullmatch(text)
         check.require(
             age or re.match(r"\d{4}", text),
