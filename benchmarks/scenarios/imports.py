@@ -8,10 +8,13 @@ from statistics import median
 
 from benchmarks.report import Result, ms
 
-_REPEATS = 9
+_REPEATS = 15
 _ONE = "from asyncperp import HtxClient"
 _ALL = "from asyncperp import HtxClient, HtxLegacyClient, WooXProClient"
 _THEIRS = "import ccxt.async_support"
+_OURS_BUILT = f"{_ONE}; client = HtxClient('key', 'secret')"
+_THEIRS_BUILT = f"{_THEIRS}; client = ccxt.async_support.htx()"
+_STATEMENTS = _ONE, _ALL, _THEIRS, _OURS_BUILT, _THEIRS_BUILT
 # Not getrusage: on Linux a child inherits its parent's peak.
 _PROBE = """
 import time
@@ -25,14 +28,12 @@ print(seconds, psutil.Process().memory_info().rss / 2**20)
 
 async def run() -> list[Result]:
     with tempfile.TemporaryDirectory() as cache:
-        turns = [
-            (*_probe(_ONE, cache), *_probe(_ALL, cache), *_probe(_THEIRS, cache))
-            for _ in range(1 + _REPEATS)
-        ]
+        turns = [{each: _probe(each, cache) for each in _STATEMENTS} for _ in range(1 + _REPEATS)]
     del turns[0]  # it fills the bytecode and file caches
-    our_time, _, all_time, our_memory, their_time, their_memory = map(
-        median, zip(*turns, strict=True)
+    our_time, all_time, their_time, our_start, their_start = (
+        median(turn[each][0] for turn in turns) for each in _STATEMENTS
     )
+    our_memory, their_memory = (median(turn[each][1] for turn in turns) for each in (_ALL, _THEIRS))
     return [
         Result(
             "import time, one client",
@@ -43,6 +44,11 @@ async def run() -> list[Result]:
         ),
         Result(
             "import time, all three clients", ms(all_time), ratio=f"{all_time / their_time:.2f}x"
+        ),
+        Result(
+            "importing and building one client",
+            f"{ms(our_start)}; ccxt {ms(their_start)}",
+            ratio=f"{our_start / their_start:.2f}x",
         ),
         Result(
             "resident memory with all three, interpreter included",

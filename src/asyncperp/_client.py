@@ -19,7 +19,6 @@ from asyncperp._history.history import Batch, History
 from asyncperp._history.timeline import DEFAULT_RANGE, Source, Timeline
 from asyncperp._models import Row
 from asyncperp._structure import structure
-from asyncperp._transport.connections import Connections
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.limiter import DEFAULT_LIMITER, Limiter
 from asyncperp._transport.reply import ABSENT, UNUSABLE, Dialect, Reply
@@ -89,7 +88,7 @@ class Client:
             dialect,
             str(url).rstrip("/"),
             partial(_allowance, self._VENUE, self._account),
-            transport or Connections(url, proxy),
+            transport or _network(url, proxy),
             limiter or DEFAULT_LIMITER,
             retry or Retry(),
             float(check.positive("timeout", timeout)),
@@ -207,6 +206,13 @@ def _allowance(venue: str, account: str) -> str:
     """A client with no UID borrows that of an open client with the same key."""
     named = _NAMED.get((venue, account))
     return f"{venue}:{named.account_id if named and not named._transport.closed else account}"
+
+
+def _network(url: httpx.URL, proxy: str | None) -> httpx.AsyncBaseTransport:
+    # httpcore is slow to import, and a client with a transport of its own has no use for it.
+    from asyncperp._transport.connections import Connections
+
+    return Connections(url, proxy)
 
 
 def _base_url(text: str) -> httpx.URL:

@@ -7,7 +7,6 @@ proportion to its size on every request, and a cancelled request can keep its sl
 import asyncio
 import functools
 import importlib.util
-import logging
 import ssl
 import urllib.request
 from collections.abc import AsyncIterator
@@ -19,23 +18,11 @@ import httpx
 
 from asyncperp import _arguments as check
 from asyncperp._transport.sockets import Dialer
-from asyncperp._transport.wire import CREDENTIAL
+from asyncperp._transport.wire import UNSENT
 from asyncperp.errors import InvalidRequestError
 
 _KEEPALIVE = 30.0
 _FAILURES = (OSError, httpcore.NetworkError, httpcore.ProtocolError, httpcore.ProxyError)
-
-UNSENT = "asyncperp.unsent"
-"""The request extension that is set to `True` when a request provably never left."""
-
-
-def _scrub(record: logging.LogRecord) -> bool:
-    """httpcore logs a reply's headers at DEBUG, and a redirect repeats the signed URL in one."""
-    record.msg = CREDENTIAL.sub("[redacted]", str(record.msg))
-    return True
-
-
-logging.getLogger("httpcore.http11").addFilter(_scrub)
 
 
 class _Lane(httpx.AsyncByteStream):

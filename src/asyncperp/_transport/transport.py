@@ -11,7 +11,6 @@ import httpx
 from attrs import Factory, define, field
 
 from asyncperp._transport.clock import VenueClock
-from asyncperp._transport.connections import UNSENT
 from asyncperp._transport.endpoint import Bucket
 from asyncperp._transport.ledger import Outcome, Release
 from asyncperp._transport.limiter import DEFAULT_BAN, Limiter, outcome
@@ -27,7 +26,7 @@ from asyncperp._transport.reply import (
     http_date,
 )
 from asyncperp._transport.retry import Call, Retry, retrying
-from asyncperp._transport.wire import build_request, read_reply, redact
+from asyncperp._transport.wire import UNSENT, build_request, read_reply, redact
 from asyncperp.errors import InvalidRequestError
 from asyncperp.events import Attempted, Event, Refused, Retrying, Waited
 

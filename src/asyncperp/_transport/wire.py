@@ -1,5 +1,6 @@
 """Requests as bytes, and bytes as replies. No I/O."""
 
+import logging
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -23,8 +24,11 @@ from asyncperp.errors import InvalidRequestError
 
 Params = Mapping[str, Any] | list[Any]
 
+UNSENT = "asyncperp.unsent"
+"""The request extension that is set to `True` when a request provably never left."""
+
 # A key in a URL, and an HMAC-SHA256 in base64, percent-encoded or not, or in hex.
-CREDENTIAL = re.compile(r"(?<=AccessKeyId=)[\w%-]+|([\w+/]|%2[BF]){43}(=|%3D)|[0-9a-f]{64}")
+_CREDENTIAL = re.compile(r"(?<=AccessKeyId=)[\w%-]+|([\w+/]|%2[BF]){43}(=|%3D)|[0-9a-f]{64}")
 
 _EXCERPT = 200
 # A library's default agent is what Cloudflare blocks.
@@ -93,5 +97,14 @@ def redact(text: str, secrets: Iterable[str]) -> str:
         re.escape(form) if len(form) > 7 else rf"(?<!\w){re.escape(form)}(?!\w)"
         for form in sorted(forms, key=len, reverse=True)
     )
-    text = re.sub("|".join([*words, CREDENTIAL.pattern]), "[redacted]", text[: 20 * _EXCERPT])
+    text = re.sub("|".join([*words, _CREDENTIAL.pattern]), "[redacted]", text[: 20 * _EXCERPT])
     return text if len(text) <= _EXCERPT else text[:_EXCERPT] + "..."
+
+
+def _scrub(record: logging.LogRecord) -> bool:
+    """httpcore logs a reply's headers at DEBUG, and a redirect repeats the signed URL in one."""
+    record.msg = _CREDENTIAL.sub("[redacted]", str(record.msg))
+    return True
+
+
+logging.getLogger("httpcore.http11").addFilter(_scrub)
