@@ -18,6 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from pathlib import Path
+from statistics import median
 
 import asyncperp.cli  # noqa: F401  (the command line loads this too, so its memory counts)
 from asyncperp import HtxClient, Limiter, WooXProClient, archive
@@ -27,6 +28,7 @@ FORMATS = ["csv", "jsonl", "parquet"]
 LIMITS = ["htx.read", "wooxpro.order-history", "wooxpro.trades", "wooxpro.transaction-history"]
 MOST_MEGABYTES = 200
 MOST_GROWTH = 1.2  # in time per row
+READS = 3  # the smaller size takes about 2 s to read, and one timing of that can be a fifth off
 ROWS_PER_ORDER = 3.7  # the order, its fills and their bills
 
 Figures = tuple[int, float, float]  # rows, seconds, megabytes
@@ -104,14 +106,20 @@ def measure(step: Callable[..., int], *arguments: object) -> Figures:
         return process.submit(timed, step, *arguments).result()
 
 
+def median_of_reads(step: Callable[..., int], *arguments: object) -> Figures:
+    """The median time, and the highest peak."""
+    rows, seconds, megabytes = zip(*(measure(step, *arguments) for _ in range(READS)), strict=True)
+    return rows[0], median(seconds), max(megabytes)
+
+
 def steps(venue: str, kind: str, rows: int) -> Iterator[tuple[str, Figures]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scale.db"
         with simulator(venue, kind, rows) as login:
             yield "sync", measure(sync, path, venue, kind, *login)
         for format in FORMATS:
-            yield format, measure(export, path, venue, kind, format)
-        yield "status", measure(status, path)
+            yield format, median_of_reads(export, path, venue, kind, format)
+        yield "status", median_of_reads(status, path)
 
 
 def main() -> bool:
