@@ -1,6 +1,6 @@
 """Time and peak memory of a sync and of each export, at two sizes ten times apart.
 
-    python3 run.py bench-archive [--rows 100000 1000000] [--venue htx] [--kind orders]
+    python3 run.py bench-archive [--rows 100000 1000000] [--venue htx] [--kind orders] [--rounds 3]
 
 The simulator and every measured step each have a process of their own. Limits are lifted.
 The simulator needs a few GB for a million rows. Linux and macOS only.
@@ -15,8 +15,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
+from operator import truediv
 from pathlib import Path
 from statistics import median
 
@@ -28,7 +29,6 @@ FORMATS = ["csv", "jsonl", "parquet"]
 LIMITS = ["htx.read", "wooxpro.order-history", "wooxpro.trades", "wooxpro.transaction-history"]
 MOST_MEGABYTES = 200
 MOST_GROWTH = 1.2  # in time per row
-READS = 3  # the smaller size takes about 2 s to read, and one timing of that can be a fifth off
 ROWS_PER_ORDER = 3.7  # the order, its fills and their bills
 
 Figures = tuple[int, float, float]  # rows, seconds, megabytes
@@ -106,20 +106,25 @@ def measure(step: Callable[..., int], *arguments: object) -> Figures:
         return process.submit(timed, step, *arguments).result()
 
 
-def median_of_reads(step: Callable[..., int], *arguments: object) -> Figures:
-    """The median time, and the highest peak."""
-    rows, seconds, megabytes = zip(*(measure(step, *arguments) for _ in range(READS)), strict=True)
-    return rows[0], median(seconds), max(megabytes)
-
-
-def steps(venue: str, kind: str, rows: int) -> Iterator[tuple[str, Figures]]:
+def steps(
+    venue: str, kind: str, sizes: list[int], rounds: int
+) -> Iterator[tuple[str, list[list[Figures]]]]:
+    """In a round the sizes run back to back, since a machine's speed drifts over minutes."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "scale.db"
-        with simulator(venue, kind, rows) as login:
-            yield "sync", measure(sync, path, venue, kind, *login)
-        for format in FORMATS:
-            yield format, median_of_reads(export, path, venue, kind, format)
-        yield "status", median_of_reads(status, path)
+        archives = [[Path(folder) / f"{size}-{n}.db" for size in sizes] for n in range(rounds)]
+        with ExitStack() as stack:
+            logins = [stack.enter_context(simulator(venue, kind, size)) for size in sizes]
+            synced = [
+                [
+                    measure(sync, path, venue, kind, *login)
+                    for path, login in zip(paths, logins, strict=True)
+                ]
+                for paths in archives
+            ]
+        yield "sync", synced
+        reads = {format: (export, venue, kind, format) for format in FORMATS}
+        for name, (step, *arguments) in (reads | {"status": (status,)}).items():
+            yield name, [[measure(step, path, *arguments) for path in paths] for paths in archives]
 
 
 def main() -> bool:
@@ -134,20 +139,26 @@ def main() -> bool:
         default="orders",
         help="orders are the widest rows; all is a whole account, with its contracts to be found",
     )
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
 
-    print(f"{'venue':8} {'step':8} {'rows':>10} {'seconds':>8} {'peak MB':>8} {'x time':>7}")
+    print(f"{'venue':8} {'step':8} {'rows':>10} {'seconds':>8} {'peak MB':>8}  x time (range)")
     missed = False
     for venue in options.venue:
-        first = {}
-        for size in options.rows:
-            for step, (rows, seconds, megabytes) in steps(venue, options.kind, size):
-                first_rows, first_seconds = first.setdefault(step, (rows, seconds))
-                growth = seconds / first_seconds
-                over = megabytes >= MOST_MEGABYTES or growth > MOST_GROWTH * rows / first_rows
+        for step, rounds in steps(venue, options.kind, options.rows, options.rounds):
+            first_rows, first_seconds, _ = zip(*(sizes[0] for sizes in rounds), strict=True)
+            for runs in zip(*rounds, strict=True):
+                rows, seconds, megabytes = zip(*runs, strict=True)
+                growths = list(map(truediv, seconds, first_seconds))
+                most = MOST_GROWTH * rows[0] / first_rows[0]
+                over = max(megabytes) >= MOST_MEGABYTES or median(growths) > most
                 missed |= over
-                figures = f"{rows:>10,} {seconds:8.1f} {megabytes:8.0f} {growth:7.1f}"
-                print(f"{venue:8} {step:8} {figures}{'  over the target' * over}", flush=True)
+                print(
+                    f"{venue:8} {step:8} {rows[0]:>10,} {median(seconds):8.1f} "
+                    f"{max(megabytes):8.0f} {median(growths):7.1f} "
+                    f"({min(growths):.1f} to {max(growths):.1f}){'  over the target' * over}",
+                    flush=True,
+                )
     return missed
 
 
