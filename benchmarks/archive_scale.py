@@ -15,14 +15,15 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from multiprocessing.connection import Connection
-from operator import truediv
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import asyncperp.cli  # noqa: F401  (the command line loads this too, so its memory counts)
 from asyncperp import HtxClient, Limiter, WooXProClient, archive
+from benchmarks.children import child
 
 CONTRACTS = ["BTC-USDT", "ETH-USDT", "SOL-USDT", "DOGE-USDT"]
 FORMATS = ["csv", "jsonl", "parquet"]
@@ -31,9 +32,13 @@ MOST_MEGABYTES = 200
 MOST_GROWTH = 1.2  # in time per row
 ROWS_PER_ORDER = 3.7  # the order, its fills and their bills
 
-Figures = tuple[int, float, float]  # rows, seconds, megabytes
-
 PROCESSES = multiprocessing.get_context("spawn")
+
+
+class Figures(NamedTuple):
+    rows: int
+    seconds: float
+    megabytes: float
 
 
 def serve(pipe: Connection, venue: str, kind: str, rows: int) -> None:
@@ -51,19 +56,6 @@ def serve(pipe: Connection, venue: str, kind: str, rows: int) -> None:
             await asyncio.Event().wait()
 
     asyncio.run(listen())
-
-
-@contextmanager
-def simulator(*settings: object) -> Iterator[tuple[str, ...]]:
-    ours, theirs = PROCESSES.Pipe()
-    process = PROCESSES.Process(target=serve, args=(theirs, *settings))
-    process.start()
-    theirs.close()
-    try:
-        yield ours.recv()
-    finally:
-        process.kill()
-        process.join()
 
 
 def sync(path: Path, venue: str, kind: str, url: str, key: str, secret: str, memo: str) -> int:
@@ -98,7 +90,7 @@ def timed(step: Callable[..., int], *arguments: object) -> Figures:
     rows = step(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return rows, time.perf_counter() - started, megabytes
+    return Figures(rows, time.perf_counter() - started, megabytes)
 
 
 def measure(step: Callable[..., int], *arguments: object) -> Figures:
@@ -113,7 +105,10 @@ def steps(
     with tempfile.TemporaryDirectory() as folder:
         archives = [[Path(folder) / f"{size}-{n}.db" for size in sizes] for n in range(rounds)]
         with ExitStack() as stack:
-            logins = [stack.enter_context(simulator(venue, kind, size)) for size in sizes]
+            # Not `receive`: a million rows can take longer to generate than it waits.
+            logins = [
+                stack.enter_context(child(serve, venue, kind, size)).pipe.recv() for size in sizes
+            ]
             synced = [
                 [
                     measure(sync, path, venue, kind, *login)
@@ -122,9 +117,13 @@ def steps(
                 for paths in archives
             ]
         yield "sync", synced
-        reads = {format: (export, venue, kind, format) for format in FORMATS}
-        for name, (step, *arguments) in (reads | {"status": (status,)}).items():
-            yield name, [[measure(step, path, *arguments) for path in paths] for paths in archives]
+
+        def read(step: Callable[..., int], *arguments: object) -> list[list[Figures]]:
+            return [[measure(step, path, *arguments) for path in paths] for paths in archives]
+
+        for format in FORMATS:
+            yield format, read(export, venue, kind, format)
+        yield "status", read(status)
 
 
 def main() -> bool:
@@ -146,11 +145,13 @@ def main() -> bool:
     missed = False
     for venue in options.venue:
         for step, rounds in steps(venue, options.kind, options.rows, options.rounds):
-            first_rows, first_seconds, _ = zip(*(sizes[0] for sizes in rounds), strict=True)
+            bases = [sizes[0] for sizes in rounds]
             for runs in zip(*rounds, strict=True):
                 rows, seconds, megabytes = zip(*runs, strict=True)
-                growths = list(map(truediv, seconds, first_seconds))
-                most = MOST_GROWTH * rows[0] / first_rows[0]
+                growths = [
+                    run.seconds / base.seconds for run, base in zip(runs, bases, strict=True)
+                ]
+                most = MOST_GROWTH * rows[0] / bases[0].rows
                 over = max(megabytes) >= MOST_MEGABYTES or median(growths) > most
                 missed |= over
                 print(
