@@ -7,7 +7,7 @@ import time
 import pytest
 from hypothesis import HealthCheck, settings
 
-from asyncperp._transport.ledger import PROCESS_LEDGER
+from asyncperp._limits.ledger import PROCESS_LEDGER
 from tests.virtual_time import VirtualClock
 
 settings.register_profile(

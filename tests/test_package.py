@@ -19,15 +19,16 @@ EXAMPLES = [
 ]
 PUBLIC = {
     "asyncperp": """
-        ApiRetiredError AsyncPerpError AuthenticationError BannedError Batch Cancellation
-        ClockSkewError History HistoryWarning HtxClient HtxLegacyClient IncompleteHistoryError
+        ApiRetiredError AsyncPerpError AuthenticationError BannedError Batch BlockedError
+        Cancellation ClockSkewError DeadlineError
+        History HistoryWarning HtxClient HtxLegacyClient IncompleteHistoryError
         InsufficientFundsError InvalidRequestError Limiter LimiterUnavailableError MarginMode
         OrderNotFoundError OrderType OutcomeUnknownError Placement PositionSide RateLimitError
         RedisLimiter RejectedError Retry Side Span UnavailableError UnexpectedReplyError
-        WooXProClient
+        WooXProClient unified
     """,
     "asyncperp.events": """
-        Attempted Event Refused Retrying Waited
+        Attempted Event Missed Reconnecting Refused Retrying Searched Waited
     """,
     "asyncperp.htx.v5": """
         AlgoOrder AlgoState AlgoType Balance Bill Contract CurrencyBalance Fill HtxClient Leverage

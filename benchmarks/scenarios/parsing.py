@@ -7,8 +7,8 @@ from decimal import Decimal
 from statistics import median
 from typing import Any
 
-from asyncperp._json import loads
-from asyncperp._structure import structure
+from asyncperp._values.json import loads
+from asyncperp._values.structure import structure
 from asyncperp.htx.v5 import Fill, Order
 from benchmarks.report import Result
 from benchmarks.rivals import SYMBOL, connect_ccxt

@@ -3,19 +3,22 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from asyncperp import _lean_httpx  # noqa: F401
+from asyncperp import unified
 from asyncperp._history.history import Batch, History
-from asyncperp._models import Cancellation, MarginMode, OrderType, Placement, PositionSide, Side
-from asyncperp._time import Span
-from asyncperp._transport.limiter import Limiter
-from asyncperp._transport.redis_limiter import RedisLimiter
+from asyncperp._limits.limiter import Limiter
+from asyncperp._limits.redis_limiter import RedisLimiter
 from asyncperp._transport.retry import Retry
+from asyncperp._values.models import Cancellation, Placement
+from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
+from asyncperp._values.times import Span
 from asyncperp.errors import (
     ApiRetiredError,
     AsyncPerpError,
     AuthenticationError,
     BannedError,
+    BlockedError,
     ClockSkewError,
+    DeadlineError,
     HistoryWarning,
     IncompleteHistoryError,
     InsufficientFundsError,
@@ -53,8 +56,10 @@ __all__ = [
     "AuthenticationError",
     "BannedError",
     "Batch",
+    "BlockedError",
     "Cancellation",
     "ClockSkewError",
+    "DeadlineError",
     "History",
     "HistoryWarning",
     "HtxClient",
@@ -79,4 +84,5 @@ __all__ = [
     "UnavailableError",
     "UnexpectedReplyError",
     "WooXProClient",
+    "unified",
 ]

@@ -12,6 +12,8 @@ AsyncPerpError
 │   └── BannedError              stop, and find what else is calling
 ├── UnavailableError             try again later
 │   └── LimiterUnavailableError  Redis cannot be reached
+├── BlockedError                 fix the network: a firewall, a proxy or a certificate
+├── DeadlineError                `send_within` passed, and nothing was sent: decide again
 ├── UnexpectedReplyError         the reply makes no sense: report it
 ├── OutcomeUnknownError          a write may have taken effect: find out, do not resend
 └── IncompleteHistoryError       rows may be missing: see `gaps`
@@ -23,7 +25,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from asyncperp._time import Span
+from asyncperp._values.times import Span
 
 
 class AsyncPerpError(Exception):
@@ -90,6 +92,14 @@ class UnavailableError(AsyncPerpError):
 
 class LimiterUnavailableError(UnavailableError):
     """No permit could be had from Redis, so nothing was sent."""
+
+
+class BlockedError(AsyncPerpError):
+    """A firewall, a proxy or a certificate stands in the way, and waiting will not move it."""
+
+
+class DeadlineError(AsyncPerpError):
+    """The request could not leave within `send_within`. It took no effect, and never will."""
 
 
 class UnexpectedReplyError(AsyncPerpError):

@@ -1,8 +1,17 @@
 """The records that `on_event` receives. None holds a credential, a query or a body."""
 
-from attrs import frozen
+from attrs import field, frozen
 
-__all__ = ["Attempted", "Event", "Refused", "Retrying", "Waited"]
+__all__ = [
+    "Attempted",
+    "Event",
+    "Missed",
+    "Reconnecting",
+    "Refused",
+    "Retrying",
+    "Searched",
+    "Waited",
+]
 
 
 @frozen
@@ -28,6 +37,11 @@ class Attempted(Event):
     seconds: float
     status: int | None
     error: str | None
+    error_type: str | None = field(default=None, kw_only=True, eq=False)
+    """The name of the error's class."""
+
+    origin: str | None = field(default=None, kw_only=True, eq=False)
+    """The scheme and host that it went to."""
 
 
 @frozen
@@ -45,3 +59,26 @@ class Refused(Event):
 
     bucket: str
     retry_after: float
+
+
+@frozen
+class Searched(Event):
+    """An order's placement was in doubt, and the search for it has ended."""
+
+    found: bool
+
+
+@frozen
+class Reconnecting(Event):
+    """A socket was lost or could not be opened, and try number `attempt` follows after `delay`."""
+
+    attempt: int
+    delay: float
+    error: str
+
+
+@frozen
+class Missed(Event):
+    """A stream reported a `Gap` of this `kind`."""
+
+    kind: str

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from asyncperp import AsyncPerpError, HtxClient, archive, wooxpro
-from asyncperp._structure import structure
+from asyncperp._values.structure import structure
 from asyncperp.archive import ArchiveBusyError, ArchiveError, _database, _selection
 from asyncperp.htx import legacy, v5
 from tests.archive.support import assert_complete, column, dump, history, listing, query

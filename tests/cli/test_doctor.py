@@ -2,7 +2,7 @@ import httpx
 import pytest
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
-from asyncperp._doctor import Verdict, examine
+from asyncperp.cli._doctor import Verdict, examine
 from asyncperp.testing import Fault, Readings, Simulator
 from tests.support import connect, mocked
 

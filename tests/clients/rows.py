@@ -3,8 +3,8 @@
 import re
 
 from asyncperp import wooxpro
-from asyncperp._json import loads
-from asyncperp._structure import structure
+from asyncperp._values.json import loads
+from asyncperp._values.structure import structure
 from asyncperp.htx import legacy, v5
 
 AT = 1_795_000_000_123

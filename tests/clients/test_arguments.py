@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asyncperp import InvalidRequestError, Side
-from asyncperp import _arguments as check
+from asyncperp._values import arguments as check
 from tests.clients.desk import BTC
 
 anything = st.one_of(

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
-from asyncperp._transport.endpoint import _BUCKETS, Endpoint
+from asyncperp._limits.bucket import _BUCKETS
+from asyncperp._transport.endpoint import Endpoint
 from asyncperp.htx.legacy import _endpoints as legacy
 from asyncperp.htx.v5 import _endpoints as v5
 from asyncperp.wooxpro import _endpoints as wooxpro

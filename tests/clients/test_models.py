@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asyncperp import HtxLegacyClient, Side, _json, wooxpro
-from asyncperp._structure import structure
+from asyncperp import HtxLegacyClient, Side, wooxpro
+from asyncperp._values import json as _json
+from asyncperp._values.structure import structure
 from asyncperp.htx import legacy, v5
 from tests.clients.canned import answering
 from tests.clients.rows import AT, ROWS, parsed

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
-from asyncperp._transport.ledger import PROCESS_LEDGER
+from asyncperp._limits.ledger import PROCESS_LEDGER
 from asyncperp.testing import Fault, Readings, Simulator
 from tests.support import CLIENTS, DAY, MS, now, open_account
 

@@ -20,7 +20,7 @@ from asyncperp import (
     UnavailableError,
     UnexpectedReplyError,
 )
-from asyncperp._transport import connections
+from asyncperp._transport import route
 from tests.transport.test_limits import TRAILING, reads
 
 pytestmark = pytest.mark.real_time
@@ -84,11 +84,11 @@ def tls(tmp_path, monkeypatch):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
-    connections._ssl_context.cache_clear()
+    route._ssl_context.cache_clear()
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     yield context
-    connections._ssl_context.cache_clear()
+    route._ssl_context.cache_clear()
 
 
 @pytest.fixture
@@ -138,7 +138,7 @@ async def test_a_storm_of_cancellations_loses_nothing(secure, rounds, tls):
 
         assert await reads(htx, 50) == [[]] * 50
         assert len(server.requests) == sent + 50
-        (window,) = htx._transport.limiter._ledger._windows.values()
+        (window,) = htx._session.allowance._limiter._ledger._windows.values()
         assert window.in_flight == 0
 
 

@@ -20,7 +20,7 @@ from asyncperp import (
     Retry,
     WooXProClient,
 )
-from asyncperp._transport.ledger import PROCESS_LEDGER
+from asyncperp._limits.ledger import PROCESS_LEDGER
 from asyncperp.events import Waited
 from asyncperp.testing import Fault, Simulator
 from tests.support import connect, mocked, open_account

@@ -20,7 +20,7 @@ from asyncperp import (
     RedisLimiter,
     Retry,
 )
-from asyncperp._transport import redis_limiter
+from asyncperp._limits import redis_limiter
 from tests.support import mocked
 from tests.transport.test_limits import reads
 

@@ -17,6 +17,7 @@ from asyncperp import (
     AsyncPerpError,
     AuthenticationError,
     BannedError,
+    BlockedError,
     ClockSkewError,
     HtxClient,
     HtxLegacyClient,
@@ -95,7 +96,7 @@ async def test_a_write_is_resent_only_if_it_provably_took_no_effect(fault, error
     [
         (200, UnexpectedReplyError, OutcomeUnknownError),
         (302, UnexpectedReplyError, OutcomeUnknownError),
-        (403, AuthenticationError, AuthenticationError),
+        (403, BlockedError, BlockedError),
         (404, InvalidRequestError, InvalidRequestError),
         (429, RateLimitError, RateLimitError),
         (520, UnavailableError, OutcomeUnknownError),

@@ -8,8 +8,8 @@ from attrs import define
 from asyncperp._history.feed import Ask, Piece
 from asyncperp._history.filing import Sighting
 from asyncperp._history.planner import Plan
-from asyncperp._models import Row
-from asyncperp._time import EPOCH, Span, split, ticks, ticks_up
+from asyncperp._values.models import Row
+from asyncperp._values.times import EPOCH, Span, split, ticks, ticks_up
 
 T = TypeVar("T", bound=Row)
 

@@ -8,8 +8,8 @@ from attrs import Factory, define
 
 from asyncperp._history.feed import Ask, Piece
 from asyncperp._history.filing import Sighting
-from asyncperp._models import Row
-from asyncperp._time import Span
+from asyncperp._values.models import Row
+from asyncperp._values.times import Span
 
 R = TypeVar("R")
 T = TypeVar("T", bound=Row)

@@ -9,8 +9,8 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 from attrs import define, frozen
 
 from asyncperp._history.filing import Sighting
-from asyncperp._models import Row
-from asyncperp._time import Span
+from asyncperp._values.models import Row
+from asyncperp._values.times import Span
 
 T = TypeVar("T", bound=Row)
 

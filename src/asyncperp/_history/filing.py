@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 
 from attrs import define
 
-from asyncperp._models import Row
-from asyncperp._time import MILLISECOND, Span
+from asyncperp._values.models import Row
+from asyncperp._values.times import MILLISECOND, Span
 
 T = TypeVar("T", bound=Row)
 

@@ -10,8 +10,8 @@ from typing import Any, Generic, TypeVar
 from attrs import frozen
 
 from asyncperp._history.feed import ReadAhead
-from asyncperp._models import Row
-from asyncperp._time import Span, joined
+from asyncperp._values.models import Row
+from asyncperp._values.times import Span, joined
 from asyncperp.errors import IncompleteHistoryError
 
 T = TypeVar("T", bound=Row)

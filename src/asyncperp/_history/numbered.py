@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from itertools import count
 from typing import Protocol, TypeVar
 
-from asyncperp._models import Row
+from asyncperp._values.models import Row
 
 T = TypeVar("T", bound=Row)
 T_co = TypeVar("T_co", bound=Row, covariant=True)

@@ -13,8 +13,8 @@ from attrs import frozen
 from asyncperp._history.feed import Feed, Pager, ReadAhead
 from asyncperp._history.filing import SHORT_LIFE, Filing, Sighting
 from asyncperp._history.history import Batch, oldest_first
-from asyncperp._models import Row
-from asyncperp._time import EPOCH, MILLISECOND, SECOND, Span, joined, split, ticks, ticks_up
+from asyncperp._values.models import Row
+from asyncperp._values.times import EPOCH, MILLISECOND, SECOND, Span, joined, split, ticks, ticks_up
 from asyncperp.errors import HistoryWarning, InvalidRequestError
 
 T = TypeVar("T", bound=Row)
@@ -30,7 +30,7 @@ _UNREMARKABLE_LOSS = timedelta(minutes=2)
 
 
 class Clock(Protocol):
-    def at(self, local_time: float) -> datetime:
+    def at(self, monotonic: float) -> datetime:
         """The venue's time at that instant, as best known now."""
 
 
@@ -50,7 +50,7 @@ class Timeline(Generic[T]):
         """`pages` has one function for each listing that is needed, such as each margin mode."""
         self._source, self._pages, self._clock = source, pages, clock
         self._filing = Filing()
-        self._opened = time.time()
+        self._opened = time.monotonic()
         self._first_reply: dict[tuple[Page[T], Span], list[Sighting[T]]] = {}
         self._pool: dict[str, tuple[Sighting[T], Page[T]]] = {}
         self._delivered: dict[str, datetime] = {}
@@ -146,7 +146,7 @@ class Timeline(Generic[T]):
         first, last = max(0, ticks(window.start, tick) - 1), ticks_up(window.end, tick)
         if retention is None:
             return first, last
-        now = self._clock.at(time.time())
+        now = self._clock.at(time.monotonic())
         return max(first, ticks(now - retention + margin, tick)), min(last, ticks(now, tick) + 1)
 
     async def _batch(self, span: Span, keep_until: datetime | None = None) -> Batch[T]:

@@ -1,31 +1,48 @@
-"""The venue's time, learned from its replies."""
+"""The venue's time, learned from its replies and kept on the monotonic clock.
+
+Once a reply has told the time, setting this machine's clock changes nothing here.
+"""
 
 import time
 from datetime import UTC, datetime
 
 from attrs import define
 
-# Only a refusal can move the clock further than this. Anything else is a cached or canned reply.
+# A step larger than this needs a second witness, or it comes from a cached or canned reply.
 _LARGEST_QUIET_STEP = 86_400
 
 
 @define
 class VenueClock:
-    skew: float = 0.0
-    """Seconds by which the venue is ahead. It errs low, so `now` is never in the venue's future."""
+    _offset: float | None = None
+    """The venue's time less the monotonic time. It errs low, so `now` is never in the future."""
+
+    @property
+    def known(self) -> bool:
+        """Until it is, this machine's clock stands in for the venue's."""
+        return self._offset is not None
+
+    @property
+    def offset(self) -> float:
+        return time.time() - time.monotonic() if self._offset is None else self._offset
+
+    @property
+    def skew(self) -> float:
+        """Seconds by which the venue is ahead of this machine."""
+        return round(self.time() - time.time(), 3) + 0.0 if self.known else 0.0
 
     def time(self) -> float:
-        return time.time() + self.skew
+        return time.time() if self._offset is None else time.monotonic() + self._offset
 
-    def at(self, local_time: float) -> datetime:
-        return datetime.fromtimestamp(local_time + self.skew, UTC)
+    def at(self, monotonic: float) -> datetime:
+        """The venue's time at a reading of `time.monotonic()`, as best known now."""
+        return datetime.fromtimestamp(monotonic + self.offset, UTC)
 
     def now(self) -> datetime:
-        return self.at(time.time())
+        return datetime.fromtimestamp(self.time(), UTC)
 
-    def observe(self, stamp: float, resolution: float, sent: float, *, refused: bool) -> None:
+    def observe(self, stamp: float, resolution: float, sent: float, *, witnessed: bool) -> None:
         """Takes in a time that the venue stamped, rounded down, between `sent` and now."""
-        least, most = stamp - time.time(), stamp + resolution - sent
-        believable = refused or abs(least - self.skew) < _LARGEST_QUIET_STEP
-        if believable and not least <= self.skew <= most:
-            self.skew = least
+        least, most, offset = stamp - time.monotonic(), stamp + resolution - sent, self.offset
+        if witnessed or abs(least - offset) < _LARGEST_QUIET_STEP:
+            self._offset = offset if least <= offset <= most else least

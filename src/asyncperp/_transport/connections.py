@@ -5,141 +5,156 @@ proportion to its size on every request, and a cancelled request can keep its sl
 """
 
 import asyncio
-import functools
 import importlib.util
-import ssl
-import urllib.request
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from typing import Any
 
 import httpcore
 import httpx
 
-from asyncperp import _arguments as check
+from asyncperp._transport.network import MAX_REPLY_BYTES, Flight, TooLargeError, read_capped, unpack
+from asyncperp._transport.obstacles import network_error
+from asyncperp._transport.request import Request
+from asyncperp._transport.route import proxy_for, ssl_context
 from asyncperp._transport.sockets import Dialer
-from asyncperp._transport.wire import UNSENT
-from asyncperp.errors import InvalidRequestError
+from asyncperp._values import arguments as check
 
-_KEEPALIVE = 30.0
+KEEPALIVE = 30.0
+# How long closing waits for the replies to requests that have left.
+_GRACE = 1.0
 _FAILURES = (OSError, httpcore.NetworkError, httpcore.ProtocolError, httpcore.ProxyError)
 
 
-class _Lane(httpx.AsyncByteStream):
-    """One connection, and the body of the reply that is arriving on it."""
+class _Lane:
+    """One connection."""
 
-    def __init__(self, owner: "Connections", secure: bool) -> None:
-        self._owner = owner
-        self._dialer = Dialer()
+    def __init__(self, url: httpx.URL, proxy: httpcore.Proxy | None) -> None:
+        self._scheme, self._host, self._port = url.raw_scheme, url.raw_host, url.port
+        self.dialer = Dialer()
         self._pool = httpcore.AsyncConnectionPool(
-            ssl_context=_ssl_context() if secure else None,
-            proxy=owner.proxy,
+            ssl_context=ssl_context() if url.scheme == "https" else None,
+            proxy=proxy,
             max_connections=1,
-            keepalive_expiry=_KEEPALIVE,
-            network_backend=self._dialer,
+            keepalive_expiry=KEEPALIVE,
+            network_backend=self.dialer,
         )
-        self._body: Any = None
-        self._drained = False
 
-    async def send(self, request: httpx.Request) -> httpx.Response:
-        url = request.url
-        self._drained = False
-        if self._dialer.socket:
-            self._dialer.socket.writes = 0
+    async def exchange(self, request: Request, flight: Flight) -> None:
+        self.dialer.flight = flight
+        headers = [("Host", request.host), *request.headers.items()]
+        if request.method == "POST":
+            headers.append(("Content-Length", str(len(request.body))))
+        url = httpcore.URL(
+            scheme=self._scheme, host=self._host, port=self._port, target=request.target
+        )
+        reply = await self._pool.handle_async_request(
+            httpcore.Request(request.method, url, headers=headers, content=request.body)
+        )
+        stream: Any = reply.stream
+        async with aclosing(stream), aclosing(aiter(stream)) as chunks:
+            flight.status = reply.status
+            flight.headers = {
+                name.decode().lower(): value.decode("latin-1") for name, value in reply.headers
+            }
+            body = await read_capped(flight.headers, chunks)
+        packed = flight.headers.get("content-encoding", "").lower() in ("gzip", "deflate")
         try:
-            reply = await self._pool.handle_async_request(
-                httpcore.Request(
-                    request.method,
-                    httpcore.URL(
-                        scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path
-                    ),
-                    headers=request.headers.raw,
-                    content=request.content,
-                )
-            )
-        except BaseException as error:
-            written = self._dialer.socket and self._dialer.socket.writes
-            request.extensions[UNSENT] = not written or isinstance(error, httpcore.ProxyError)
-            self.abort()
-            if isinstance(error, _FAILURES):
-                raise httpx.TransportError(str(error) or type(error).__name__) from None
+            flight.body = unpack(body, MAX_REPLY_BYTES) if packed and body else body
+        except TooLargeError:
             raise
-        self._body = reply.stream
-        return httpx.Response(reply.status, headers=reply.headers, stream=self)
-
-    async def __aiter__(self) -> AsyncIterator[bytes]:
-        try:
-            async with aclosing(aiter(self._body)) as chunks:
-                async for chunk in chunks:
-                    yield chunk
-        except _FAILURES as error:
-            raise httpx.ReadError(str(error) or type(error).__name__) from None
-        self._drained = True
-
-    async def aclose(self) -> None:
-        reusable = False
-        try:
-            await self._body.aclose()
-            reusable = self._drained
-        finally:
-            if not (reusable and self._owner.keep(self)):
-                self.abort()
+        except ValueError as error:
+            raise httpcore.ReadError(str(error)) from None
 
     def abort(self) -> None:
-        if self._dialer.socket:
-            self._dialer.socket.abort()
+        if self.dialer.socket:
+            self.dialer.socket.abort()
 
 
-class Connections(httpx.AsyncBaseTransport):
-    def __init__(self, base_url: httpx.URL, proxy: str | None) -> None:
-        self.proxy = _proxy(proxy or _proxy_from_environment(base_url))
-        self._idle: dict[asyncio.AbstractEventLoop, list[_Lane]] = {}
+class _Pool:
+    """The lanes of one event loop."""
 
-    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
-        request.extensions[UNSENT] = True
-        idle = self._idle.setdefault(asyncio.get_running_loop(), [])
+    def __init__(self) -> None:
+        self.idle: dict[_Lane, asyncio.TimerHandle] = {}
+        self.busy: set[_Lane] = set()
+        self.closed = False
+        self.life = self._life()
+
+    async def _life(self) -> AsyncGenerator[None, None]:
+        """A loop closes its async generators as it ends, which is its only way of telling us."""
         try:
-            lane = idle.pop() if idle else _Lane(self, request.url.scheme == "https")
-        except OSError as error:
-            complaint = f"cannot load the CA certificates, see SSL_CERT_FILE: {error}"
-            raise InvalidRequestError(complaint) from None
-        request.extensions[UNSENT] = False
-        return await lane.send(request)
+            yield
+        finally:
+            self.closed = True
+            self.drop_idle()
+            for lane in self.busy:
+                lane.abort()
 
-    def keep(self, lane: _Lane) -> bool:
-        """Takes a lane back, unless the connections were closed while it was out."""
-        idle = self._idle.get(asyncio.get_running_loop())
-        if idle is not None:
-            idle.append(lane)
-        return idle is not None
+    def take(self) -> _Lane:
+        lane, expiry = self.idle.popitem()
+        expiry.cancel()
+        return lane
+
+    def keep(self, lane: _Lane) -> None:
+        self.idle[lane] = asyncio.get_running_loop().call_later(KEEPALIVE, self._expire, lane)
+
+    def _expire(self, lane: _Lane) -> None:
+        del self.idle[lane]
+        lane.abort()
+
+    def drop_idle(self) -> None:
+        while self.idle:
+            self.take().abort()
+
+
+class Connections:
+    def __init__(self, url: httpx.URL, proxy: str | None) -> None:
+        self._url = url
+        self._proxy = _proxy(proxy_for(url, proxy))
+        self._pools: dict[asyncio.AbstractEventLoop, _Pool] = {}
+
+    async def exchange(self, request: Request, flight: Flight) -> None:
+        pool = self._pools.get(asyncio.get_running_loop()) or await self._new_pool()
+        lane = pool.take() if pool.idle else _Lane(self._url, self._proxy)
+        pool.busy.add(lane)
+        try:
+            await lane.exchange(request, flight)
+        except _FAILURES as error:
+            raise network_error(error, from_proxy=isinstance(error, httpcore.ProxyError)) from None
+        finally:
+            pool.busy.remove(lane)
+            if flight.body is None or pool.closed:
+                lane.abort()
+            else:
+                pool.keep(lane)
+
+    async def _new_pool(self) -> _Pool:
+        for ended in [loop for loop in list(self._pools) if loop.is_closed()]:
+            self._pools.pop(ended, None)
+        pool = self._pools[asyncio.get_running_loop()] = _Pool()
+        await anext(pool.life)
+        return pool
+
+    def distrust(self) -> None:
+        if pool := self._pools.get(asyncio.get_running_loop()):
+            pool.drop_idle()
 
     async def aclose(self) -> None:
-        for lane in self._idle.pop(asyncio.get_running_loop(), ()):
-            lane.abort()
-        await asyncio.sleep(0)  # the loop closes an aborted socket on its next turn
-
-
-@functools.cache
-def _ssl_context() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
-def _proxy_from_environment(url: httpx.URL) -> str | None:
-    if urllib.request.proxy_bypass(url.netloc.decode()):
-        return None
-    proxies = urllib.request.getproxies()
-    return proxies.get(url.scheme) or proxies.get("all")
+        loop = asyncio.get_running_loop()
+        if pool := self._pools.pop(loop, None):
+            patience = loop.time() + _GRACE
+            try:
+                while loop.time() < patience and any(lane.dialer.flight.sent for lane in pool.busy):
+                    await asyncio.sleep(0.01)
+            finally:
+                await pool.life.aclose()
+            await asyncio.sleep(0)  # the loop closes an aborted socket on its next turn
 
 
 def _proxy(url: str | None) -> httpcore.Proxy | None:
     if url is None:
         return None
-    try:
-        proxy = httpx.Proxy(url if "://" in url else f"http://{url}")
-    except (ValueError, TypeError, httpx.InvalidURL):
-        proxy = None  # the error would repeat the proxy's password
-    if proxy is None or not proxy.url.host:
-        raise InvalidRequestError("the proxy must be an http, https or socks5 URL")
+    proxy = httpx.Proxy(url)
     check.require(
         not proxy.url.scheme.startswith("socks") or importlib.util.find_spec("socksio"),
         "a SOCKS proxy needs the socksio package",

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
-from typing import Any, Protocol
+from typing import Any
 
-import httpx
 from attrs import define, frozen
 
 from asyncperp import errors
@@ -32,6 +31,9 @@ class Rule:
     maybe_clock: bool = False
     """The venue also says this when the timestamp is off."""
 
+    maybe_unseen: bool = False
+    """The venue also says this when the key is not where it looks for it."""
+
     advice: str = ""
 
 
@@ -46,6 +48,12 @@ CLOCK = Rule(errors.ClockSkewError, reread=True, resend=True, maybe_clock=True)
 RATE = Rule(errors.RateLimitError, reread=True, resend=True, for_rate=True)
 BAN = Rule(errors.BannedError)
 UNREACHABLE = Rule(errors.UnavailableError, reread=True, resend=True)
+PROXY_CURE = "Give the proxy its user and password: http://user:password@host:port"
+BLOCKED = Rule(
+    errors.BlockedError,
+    advice="This is a network block, not a fault in the key: a firewall such as Cloudflare, or a "
+    "proxy, refuses this address or region. Try another network or host",
+)
 CLOSED = Rule(errors.UnavailableError, reread=True)
 BUSY = Rule(errors.UnavailableError, reread=True, in_doubt=True)
 GARBLED = Rule(errors.UnexpectedReplyError, reread=True, in_doubt=True)
@@ -80,12 +88,17 @@ class Reply:
     message: str | None = None
     trace: str | None = None
     server_time: float | None = None
+    date: float | None = None
     usage: Usage | None = None
     retry_after: float | None = None
 
     @property
     def refused_for_rate(self) -> bool:
         return self.rule is not None and self.rule.for_rate
+
+    @property
+    def key_unseen(self) -> bool:
+        return self.rule is not None and self.rule.maybe_unseen
 
     def error(self, endpoint: Endpoint[Any]) -> errors.AsyncPerpError:
         assert self.rule is not None
@@ -104,21 +117,11 @@ class Reply:
         return error
 
 
-class Dialect(Protocol):
-    """All that the transport needs to know of a venue. No method does I/O."""
-
-    @property
-    def secrets(self) -> tuple[str, ...]: ...
-
-    @property
-    def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
-        """A public call, and its parameters, whose reply tells the time."""
-
-    def sign(self, request: httpx.Request, now: float) -> httpx.Request:
-        """A signed copy of the request."""
-
-    def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
-        """`None` if the body is none of the venue's envelopes."""
+def rule_for_page(status: int) -> Rule:
+    """For a reply that is not in the venue's envelope, and so comes from something on the way."""
+    if status == 407:
+        return Rule(errors.BlockedError, advice=PROXY_CURE)
+    return BLOCKED if status in (403, 451) else rule_for_status(status)
 
 
 def rule_for_status(status: int) -> Rule:
@@ -152,7 +155,7 @@ def http_date(value: str | None) -> float | None:
         return None
 
 
-def retry_after(headers: httpx.Headers, now: float) -> float | None:
+def retry_after(headers: Mapping[str, str], now: float) -> float | None:
     value = headers.get("retry-after", "")
     if value.isascii() and value.replace(".", "", 1).isdigit():
         waits = [float(value), float(value) - now, float(value) / 1000 - now]  # it may be an epoch

@@ -1,17 +1,18 @@
 """When a failed attempt is tried again."""
 
 import asyncio
-from collections.abc import Callable
-from typing import Any
+import time
+from collections.abc import Awaitable, Callable
 
 import tenacity
-from attrs import define, field, frozen
+from attrs import frozen
 
-from asyncperp import _arguments as check
-from asyncperp._transport.endpoint import Endpoint
-from asyncperp._transport.reply import CLOCK, Reply
+from asyncperp._transport.call import Call
+from asyncperp._transport.reply import Reply
+from asyncperp._values import arguments as check
 
 _LONGEST_BACKOFF = 5.0
+_ORDINARY_PAUSE = 30.0
 
 
 @frozen(kw_only=True)
@@ -38,45 +39,59 @@ class Retry:
                 isinstance(seconds, int | float) and seconds >= 0, f"{name} must be 0 or more"
             )
 
-
-@define
-class Call:
-    """One call across all its attempts."""
-
-    endpoint: Endpoint[Any]
-    fetch: asyncio.Lock | None = None
-    """Marks bulk work. The calls of one history fetch share it, and so share one turn."""
-
-    attempts: int = field(default=0, init=False)
-    queued: float = field(default=0.0, init=False)
-    clock_refusals: int = field(default=0, init=False)
-
-    def may_repeat(self, reply: Reply) -> bool:
-        if reply.rule is None or (reply.rule is CLOCK and self.clock_refusals > 1):
-            return False
-        return reply.rule.reread if self.endpoint.resendable else reply.rule.resend
+    @property
+    def longest_pause(self) -> float:
+        """A call raises rather than sit out more than this of the venue's pauses."""
+        return max(self.budget, _ORDINARY_PAUSE)
 
 
-def retrying(
-    policy: Retry, call: Call, announce: Callable[[Reply, float], None]
-) -> tenacity.AsyncRetrying:
+async def retrying(
+    policy: Retry,
+    call: Call,
+    attempt: Callable[[], Awaitable[Reply]],
+    announce: Callable[[Reply, float], None],
+) -> Reply:
     """Retries on results only, so no exception, least of all a cancellation, is ever retried."""
+    started = time.monotonic()
+    first = [await attempt()]
+    if not call.may_repeat(first[0]):  # nearly every call, which so need not pay for what follows
+        return first[0]
     jitter = tenacity.wait_random_exponential(policy.backoff, max=_LONGEST_BACKOFF)
 
-    def last(state: tenacity.RetryCallState) -> Reply:
-        assert state.outcome is not None
-        reply: Reply = state.outcome.result()
-        return reply
+    async def next_reply() -> Reply:
+        return first.pop() if first else await attempt()
 
     def spent(state: tenacity.RetryCallState) -> bool:
-        elapsed = (state.seconds_since_start or 0) - call.queued + state.upcoming_sleep
-        return state.attempt_number >= policy.attempts or elapsed > policy.budget
+        elapsed = time.monotonic() - started - call.queued + state.upcoming_sleep
+        paused = 0 if call.endpoint.resendable else call.paused + (_last(state).retry_after or 0)
+        return (
+            state.attempt_number >= policy.attempts
+            or elapsed > policy.budget
+            or paused > policy.longest_pause
+        )
 
-    return tenacity.AsyncRetrying(
+    def before_sleep(state: tenacity.RetryCallState) -> None:
+        reply = _last(state)
+        if call.deadline is not None and time.monotonic() + state.upcoming_sleep >= call.deadline:
+            raise call.overdue() from reply.error(call.endpoint)
+        call.life.check()
+        call.paused += reply.retry_after or 0
+        announce(reply, state.upcoming_sleep)
+
+    async def sleep(seconds: float) -> None:
+        await call.life.wait(asyncio.sleep(seconds))
+
+    return await tenacity.AsyncRetrying(
         retry=tenacity.retry_if_result(call.may_repeat),
-        wait=lambda state: (last(state).retry_after or 0) + jitter(state),
+        wait=lambda state: (_last(state).retry_after or 0) + jitter(state),
         stop=spent,
-        sleep=asyncio.sleep,
-        before_sleep=lambda state: announce(last(state), state.upcoming_sleep),
-        retry_error_callback=last,
-    )
+        sleep=sleep,
+        before_sleep=before_sleep,
+        retry_error_callback=_last,
+    )(next_reply)
+
+
+def _last(state: tenacity.RetryCallState) -> Reply:
+    assert state.outcome is not None
+    reply: Reply = state.outcome.result()
+    return reply

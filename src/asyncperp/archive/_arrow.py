@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import attrs
 
-from asyncperp import _arguments as check
+from asyncperp._values import arguments as check
 from asyncperp.archive._columns import ENCODERS, ColumnType
 from asyncperp.archive._errors import ArchiveError
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from asyncperp import _json
-from asyncperp._time import ticks
+from asyncperp._values import json as _json
+from asyncperp._values.times import ticks
 
 
 class ColumnType(StrEnum):

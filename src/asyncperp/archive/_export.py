@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from asyncperp import _arguments as check
+from asyncperp._values import arguments as check
 from asyncperp.archive._database import SIDE_FILES, PathLike, locate, reading
 from asyncperp.archive._errors import ArchiveError
 from asyncperp.archive._formats import FORMATS

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from attrs import Factory, define, frozen
 
 from asyncperp import Batch, IncompleteHistoryError, InvalidRequestError, OrderNotFoundError, Span
-from asyncperp._time import EPOCH, joined
+from asyncperp._values.times import EPOCH, joined
 from asyncperp.archive._report import Progress
 from asyncperp.archive._spans import FOREVER, SETTLING, around, now, subtract
 from asyncperp.archive._store import OpenOrder, Store, Stream

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from attrs import frozen
 
-from asyncperp._time import MILLISECOND, Span
+from asyncperp._values.times import MILLISECOND, Span
 from asyncperp.archive._spans import from_milliseconds, subtract
 from asyncperp.archive._store import Store, Stream
 from asyncperp.archive._venues import Venue

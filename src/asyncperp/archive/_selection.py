@@ -7,7 +7,7 @@ from typing import Any
 from attrs import frozen
 
 from asyncperp import HistoryWarning
-from asyncperp._time import EPOCH, MILLISECOND, Span, ticks
+from asyncperp._values.times import EPOCH, MILLISECOND, Span, ticks
 from asyncperp.archive._arrow import Extent
 from asyncperp.archive._columns import Column, ColumnType
 from asyncperp.archive._spans import FOREVER, SETTLING, from_milliseconds, now, subtract

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import TypeAlias
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Moment
-from asyncperp._time import EPOCH, MILLISECOND, Span, joined, ticks
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Moment
+from asyncperp._values.times import EPOCH, MILLISECOND, Span, joined, ticks
 
 When: TypeAlias = Moment | timedelta
 """An instant, or how long ago: a timedelta, or text such as `90d`."""

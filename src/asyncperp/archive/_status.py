@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from attrs import frozen
 
-from asyncperp._time import Span
+from asyncperp._values.times import Span
 from asyncperp.archive._database import PathLike, locate, reading
 from asyncperp.archive._reconcile import Mismatch, reconcile
 from asyncperp.archive._spans import FOREVER, now

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from attrs import evolve, frozen
 
-from asyncperp._time import Span, joined, ticks
+from asyncperp._values.times import Span, joined, ticks
 from asyncperp.archive._columns import ENCODERS, Column, ColumnType, raw_json
 from asyncperp.archive._spans import from_milliseconds
 from asyncperp.archive._venues import Kind, Venue

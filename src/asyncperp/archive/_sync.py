@@ -14,7 +14,7 @@ from asyncperp import (
     HtxLegacyClient,
     LimiterUnavailableError,
 )
-from asyncperp import _arguments as check
+from asyncperp._values import arguments as check
 from asyncperp.archive._database import PathLike, locate
 from asyncperp.archive._errors import ArchiveError
 from asyncperp.archive._job import Context, Job, OpenList

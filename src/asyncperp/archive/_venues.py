@@ -18,7 +18,7 @@ from asyncperp import (
     WooXProClient,
     wooxpro,
 )
-from asyncperp import _arguments as check
+from asyncperp._values import arguments as check
 from asyncperp.archive._spans import SETTLING, now
 from asyncperp.htx import legacy, v5
 

@@ -13,11 +13,11 @@ import typer
 from typer import Argument, Option
 
 from asyncperp import RedisLimiter, archive
-from asyncperp import _arguments as check
-from asyncperp._doctor import examine
+from asyncperp._values import arguments as check
 from asyncperp.archive._venues import venue_named
 from asyncperp.cli import _terminal as terminal
 from asyncperp.cli._credentials import Credentials
+from asyncperp.cli._doctor import examine
 from asyncperp.cli._doctor_view import show_findings
 from asyncperp.cli._status_view import as_json, show_status
 from asyncperp.cli._sync_view import show_report, showing_progress

@@ -11,7 +11,7 @@ from typing import Any
 from dotenv.parser import parse_stream
 
 from asyncperp import AuthenticationError, HtxClient, HtxLegacyClient, WooXProClient
-from asyncperp._arguments import unwrapped
+from asyncperp._values.arguments import unwrapped
 from asyncperp.cli import _terminal as terminal
 
 # How Windows shells spell `export`, which dotenv knows.

@@ -7,19 +7,22 @@ from typing import Any, Literal, Self, TypeVar, Unpack
 
 import httpx
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Identifier, Moment
-from asyncperp._client import DEFAULT_TIMEOUT, Options
+from asyncperp._client.base import Client
+from asyncperp._client.options import DEFAULT_TIMEOUT, Hosts, Options, open_session
 from asyncperp._history.cursor import CursorPager, PageSize
 from asyncperp._history.timeline import Source
-from asyncperp._models import Row
-from asyncperp._placing import PlacingClient
-from asyncperp._time import MILLISECOND, ticks
-from asyncperp._transport.endpoint import Bucket, Endpoint
-from asyncperp._transport.limiter import Limiter
+from asyncperp._limits.bucket import Bucket
+from asyncperp._limits.limiter import Limiter
+from asyncperp._trading.placing import Placer
+from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.reply import UNUSABLE, Reply
+from asyncperp._transport.request import Params
 from asyncperp._transport.retry import Retry
-from asyncperp._transport.wire import Params, redact
+from asyncperp._transport.session import Session
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Identifier, Moment
+from asyncperp._values.models import Row
+from asyncperp._values.times import MILLISECOND, ticks
 from asyncperp.errors import AsyncPerpError
 from asyncperp.events import Event
 from asyncperp.htx import _limits as limits
@@ -28,6 +31,7 @@ from asyncperp.htx._dialect import HtxDialect, failure
 
 R = TypeVar("R", bound=Row)
 
+HOSTS = Hosts("htx", "https://api.hbdm.com", "wss://api.hbdm.com")
 RETENTION = timedelta(days=90)
 _WIDEST = timedelta(hours=48)
 TRAILING_PRICE_TYPES = ("optimal_5", "optimal_10", "optimal_20", "formula_price")
@@ -45,10 +49,7 @@ _NARROW = {
 _LEGACY_READS = r"(hisorders|openorders|_info|_exact|matchresults|_record|relation_tpsl_order)$"
 
 
-class HtxBase(PlacingClient):
-    _VENUE = "htx"
-    _URL = "https://api.hbdm.com"
-    _DUPLICATE_ID = DUPLICATE_ID
+class HtxBase(Client):
     _NULL_IS_EMPTY: bool
 
     def __init__(
@@ -58,6 +59,7 @@ class HtxBase(PlacingClient):
         *,
         uid: Identifier | None = None,
         base_url: str | None = None,
+        stream_url: str | None = None,
         limiter: Limiter | None = None,
         retry: Retry | None = None,
         timeout: float = DEFAULT_TIMEOUT,
@@ -67,9 +69,18 @@ class HtxBase(PlacingClient):
     ) -> None:
         key = check.credential("api_key", api_key)
         dialect = HtxDialect(key, check.credential("api_secret", api_secret), self._NULL_IS_EMPTY)
-        super().__init__(
-            dialect, key, uid, base_url, limiter, retry, timeout, proxy, transport, on_event
+        options = Options(
+            uid=uid,
+            base_url=base_url,
+            stream_url=stream_url,
+            limiter=limiter,
+            retry=retry,
+            timeout=timeout,
+            proxy=proxy,
+            transport=transport,
+            on_event=on_event,
         )
+        self._session = open_session(HOSTS, dialect, options)
 
     @classmethod
     def from_env(cls, **options: Unpack[Options]) -> Self:
@@ -78,8 +89,9 @@ class HtxBase(PlacingClient):
         key = check.required_environment("HTX_API_KEY")
         return cls(key, check.required_environment("HTX_API_SECRET"), **options)
 
+    @staticmethod
     def _endpoint(
-        self, method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
+        method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
     ) -> Endpoint[Any]:
         if method == "GET":
             public = re.search(_PUBLIC_PATHS, path) and not path.startswith("/v5/")
@@ -94,10 +106,17 @@ class HtxBase(PlacingClient):
             buckets.append(limits.READ)
         return Endpoint(method, path, (*buckets, limits.TRADE), object)
 
-    def _item_error(self, endpoint: Endpoint[Any], item: Mapping[str, Any]) -> AsyncPerpError:
-        reply = failure(item)
-        reply.message = reply.message and redact(reply.message, self._transport.dialect.secrets)
-        return reply.error(endpoint)
+
+class HtxPlacer(Placer):
+    DUPLICATE_ID = DUPLICATE_ID
+
+
+def item_error(
+    session: Session, endpoint: Endpoint[Any], item: Mapping[str, Any]
+) -> AsyncPerpError:
+    reply = failure(item)
+    reply.message = reply.message and session.redact(reply.message)
+    return reply.error(endpoint)
 
 
 def source(cursor_of: Callable[[R], int], page_size: PageSize | None) -> Source[R]:

@@ -23,8 +23,8 @@ _TOO_MANY_CANCELS = Rule(RateLimitError, advice="Too many orders were cancelled 
 
 # fmt: off
 _CODES: dict[Rule, tuple[int, ...]] = {
-    # HTX gives 403 for any fault in the credentials, a stale timestamp included.
-    evolve(rule.DENIED, maybe_clock=True): (403, 1253, 12008),
+    # HTX gives 401 or 403 for any fault in the credentials, a stale timestamp included.
+    evolve(rule.DENIED, maybe_clock=True): (401, 403, 1253, 12008),
     rule.DENIED: (12002, 12003, 12004, 12005, 12007, 12009, 1010, 1012, 1220, 1228, 50002, 50102),
     _RETIRED: (6023, 6002, 4002, 1510, 4009),
     _NOT_MIGRATED: (4007,),

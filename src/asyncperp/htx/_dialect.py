@@ -5,13 +5,13 @@ import hmac
 import time
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import quote
 
-import httpx
 from attrs import frozen
 
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.reply import ABSENT, BUSY, CLOSED, Reply, Usage, integer
-from asyncperp._transport.wire import encode_query
+from asyncperp._transport.request import Request, encode_query
 from asyncperp.htx._codes import CANCEL_RATIO_BAN, rule_for
 from asyncperp.htx._limits import PUBLIC
 
@@ -26,35 +26,41 @@ def signature(secret: str, method: str, host: str, path: str, query: str) -> str
 
 @frozen(repr=False)
 class HtxDialect:
-    key: str
+    key: str | None
     secret: str
     null_is_empty: bool
     """Only V5 is known to send null for an empty list."""
 
     @property
     def secrets(self) -> tuple[str, ...]:
-        return self.key, self.secret
+        return self.key or "", self.secret
 
     @property
     def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
         return _TIMESTAMP, {}
 
-    def sign(self, request: httpx.Request, now: float) -> httpx.Request:
-        url = request.url
-        auth = {
-            "AccessKeyId": self.key,
+    @property
+    def variants(self) -> tuple["HtxDialect", ...]:
+        return ()
+
+    def auth(self, now: float) -> dict[str, str]:
+        """The parameters that a signature covers besides the request's own."""
+        return {
+            "AccessKeyId": self.key or "",
             "SignatureMethod": "HmacSHA256",
             "SignatureVersion": "2",
             "Timestamp": time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(now)),
         }
-        query = encode_query([*auth.items(), *url.params.multi_items()])
-        digest = signature(self.secret, request.method, url.netloc.decode(), url.path, query)
-        signed = url.copy_with(query=f"{query}&{encode_query([('Signature', digest)])}".encode())
-        return httpx.Request(
-            request.method, signed, headers=request.headers, content=request.content
-        )
 
-    def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
+    def sign(self, request: Request, now: float) -> Request:
+        query = encode_query(self.auth(now))
+        if request.query:
+            pairs = f"{query}&{request.query}".split("&")
+            query = "&".join(sorted(pairs, key=lambda pair: pair.partition("=")[0]))
+        digest = signature(self.secret, request.method, request.host, request.path, query)
+        return request._replace(query=f"{query}&Signature={quote(digest, safe='')}")
+
+    def read(self, body: dict[str, Any], headers: Mapping[str, str], now: float) -> Reply | None:
         """Any path can answer in any generation's shape, so only the body is looked at."""
         status = body.get("status")
         if status == "maintain":

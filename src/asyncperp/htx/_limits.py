@@ -1,6 +1,6 @@
 """HTX's allowances. Both clients of one UID draw on the same ones."""
 
-from asyncperp._transport.endpoint import bucket
+from asyncperp._limits.bucket import bucket
 
 READ = bucket("htx.read", 72, 3)
 TRADE = bucket("htx.trade", 72, 3)

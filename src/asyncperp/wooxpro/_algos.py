@@ -3,20 +3,24 @@
 from decimal import Decimal
 from typing import Literal
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import EXACT, Amount, Identifier, Moment
-from asyncperp._models import MarginMode, Placement, PositionSide, Side
+from asyncperp._client.base import Methods
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import EXACT, Amount, Identifier, Moment
+from asyncperp._values.models import Placement
+from asyncperp._values.terms import MarginMode, PositionSide, Side
 from asyncperp.wooxpro import _endpoints as api
-from asyncperp.wooxpro._base import scope, symbol_of
+from asyncperp.wooxpro._base import WooXProPlacer, scope, symbol_of
 from asyncperp.wooxpro._models import AlgoOrder, Order
 from asyncperp.wooxpro._orders import (
     MODES,
-    OrderMethods,
     PriceSource,
     coded,
+    find,
     leverage,
+    list_open,
     one_order,
     order_params,
+    place,
     preset,
     price_source,
 )
@@ -26,7 +30,7 @@ _PRICE_WAYS = {"rises": 1, "falls": 2}
 _SIZED = 1
 
 
-class AlgoMethods(OrderMethods):
+class AlgoMethods(Methods):
     async def place_trailing_order(
         self,
         contract: str,
@@ -54,8 +58,8 @@ class AlgoMethods(OrderMethods):
             "activation_price": check.price("active_price", active_price),
             "activation_price_type": price_source("active_price_type", active_price_type),
         }
-        return await self._place_unnamed(
-            self._call(api.PLACE_TRAILING, params), symbol_of(contract)
+        return await self._session.part(WooXProPlacer).place_unnamed(
+            self._session.call(api.PLACE_TRAILING, params), symbol_of(contract)
         )
 
     async def place_tpsl_order(
@@ -95,7 +99,7 @@ class AlgoMethods(OrderMethods):
             "price_type": price_source(f"{leg}_trigger_price_type", source),
             "plan_category": _SIZED,
         }
-        return await self._place(api.PLACE_TPSL, params, client_order_id, api.OPEN_PLANS)
+        return await place(self._session, api.PLACE_TPSL, params, client_order_id, api.OPEN_PLANS)
 
     async def place_trigger_order(
         self,
@@ -133,13 +137,15 @@ class AlgoMethods(OrderMethods):
         }
         params |= preset("tp", tp_trigger_price, tp_trigger_price_type)
         params |= preset("sl", sl_trigger_price, sl_trigger_price_type)
-        return await self._place_unnamed(self._call(api.PLACE_PLAN, params), symbol_of(contract))
+        return await self._session.part(WooXProPlacer).place_unnamed(
+            self._session.call(api.PLACE_PLAN, params), symbol_of(contract)
+        )
 
     async def find_algo_order(
         self, contract: str, client_order_id: Identifier, *, since: Moment | None = None
     ) -> AlgoOrder | Order | None:
         """As `find_order`, for a TP/SL order. Once it has fired, it is an `Order` in history."""
-        return await self._find(api.OPEN_PLANS, contract, client_order_id, since)
+        return await find(self._session, api.OPEN_PLANS, contract, client_order_id, since)
 
     async def open_algo_orders(
         self,
@@ -155,10 +161,12 @@ class AlgoMethods(OrderMethods):
                 check.choice, "plan_type", plan_type, ("plan", "profit_loss")
             ),
         }
-        return await self._list(api.OPEN_PLANS, params)
+        return await list_open(self._session, api.OPEN_PLANS, params)
 
     async def open_trailing_orders(self, contract: str | None = None) -> list[Order]:
-        return await self.open_orders(contract, type="trailing")
+        return await list_open(
+            self._session, api.OPEN_ORDERS, scope(contract) | {"type": "trailing"}
+        )
 
     async def cancel_algo_order(
         self,
@@ -168,8 +176,8 @@ class AlgoMethods(OrderMethods):
         client_order_id: Identifier | None = None,
     ) -> None:
         """Cancels a plan or TP/SL order."""
-        await self._call(api.CANCEL_PLAN, one_order(contract, order_id, client_order_id))
+        await self._session.call(api.CANCEL_PLAN, one_order(contract, order_id, client_order_id))
 
     async def cancel_trailing_order(self, contract: str, order_id: Identifier) -> None:
         order_id = check.numeric_id("order_id", order_id)
-        await self._call(api.CANCEL_TRAILING, one_order(contract, order_id, None))
+        await self._session.call(api.CANCEL_TRAILING, one_order(contract, order_id, None))

@@ -5,14 +5,15 @@ from typing import Any, Literal, Self, TypeAlias, Unpack
 
 import httpx
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Identifier
-from asyncperp._client import DEFAULT_TIMEOUT, Options
-from asyncperp._placing import PlacingClient
+from asyncperp._client.base import Client
+from asyncperp._client.options import DEFAULT_TIMEOUT, Hosts, Options, open_session
+from asyncperp._limits.limiter import Limiter
+from asyncperp._trading.placing import Placer
 from asyncperp._transport.endpoint import Endpoint
-from asyncperp._transport.limiter import Limiter
+from asyncperp._transport.request import Params
 from asyncperp._transport.retry import Retry
-from asyncperp._transport.wire import Params
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Identifier
 from asyncperp.events import Event
 from asyncperp.wooxpro import _endpoints as api
 from asyncperp.wooxpro._codes import DUPLICATE_ID
@@ -21,6 +22,7 @@ from asyncperp.wooxpro._dialect import HEADER_FAMILIES, WooXProDialect
 HeaderFamily: TypeAlias = Literal["both", "x-api", "x-bm"]
 TradingAccount: TypeAlias = Literal["futures", "copy_trading"]
 
+HOSTS = Hosts("wooxpro", "https://cloud-api.wooxpro.com", "wss://cloud-ws.wooxpro.com")
 # Without one of the ids that it reads, each of these cancels every order of the contract.
 _CANCEL_IDS = {
     api.CANCEL_ORDER.path: ("order_id", "client_order_id"),
@@ -29,11 +31,7 @@ _CANCEL_IDS = {
 }
 
 
-class WooXProBase(PlacingClient):
-    _VENUE = "wooxpro"
-    _URL = "https://cloud-api.wooxpro.com"
-    _DUPLICATE_ID = DUPLICATE_ID
-
+class WooXProBase(Client):
     def __init__(
         self,
         api_key: str,
@@ -42,6 +40,7 @@ class WooXProBase(PlacingClient):
         *,
         uid: Identifier | None = None,
         base_url: str | None = None,
+        stream_url: str | None = None,
         limiter: Limiter | None = None,
         retry: Retry | None = None,
         timeout: float = DEFAULT_TIMEOUT,
@@ -59,9 +58,18 @@ class WooXProBase(PlacingClient):
             None if memo is None else check.unwrapped(memo),
             HEADER_FAMILIES[check.choice("header_family", header_family, HEADER_FAMILIES)],
         )
-        super().__init__(
-            dialect, key, uid, base_url, limiter, retry, timeout, proxy, transport, on_event
+        options = Options(
+            uid=uid,
+            base_url=base_url,
+            stream_url=stream_url,
+            limiter=limiter,
+            retry=retry,
+            timeout=timeout,
+            proxy=proxy,
+            transport=transport,
+            on_event=on_event,
         )
+        self._session = open_session(HOSTS, dialect, options)
 
     @classmethod
     def from_env(cls, *, header_family: HeaderFamily = "both", **options: Unpack[Options]) -> Self:
@@ -75,8 +83,9 @@ class WooXProBase(PlacingClient):
             **options,
         )
 
+    @staticmethod
     def _endpoint(
-        self, method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
+        method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
     ) -> Endpoint[Any]:
         known = api.KNOWN.get(path.rstrip("/"))
         if known and (names := _CANCEL_IDS.get(known.path)):
@@ -88,6 +97,10 @@ class WooXProBase(PlacingClient):
         other = api.OTHER_PUBLIC if "/public/" in path else api.OTHER_PRIVATE
         buckets = known.buckets if known else (other,)
         return Endpoint(method, path, buckets, object, method == "GET" or bool(read))
+
+
+class WooXProPlacer(Placer):
+    DUPLICATE_ID = DUPLICATE_ID
 
 
 def symbol_of(contract: object) -> str:

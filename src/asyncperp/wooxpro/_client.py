@@ -1,43 +1,9 @@
-from asyncperp import _arguments as check
-from asyncperp._models import MarginMode
-from asyncperp.errors import InvalidRequestError
-from asyncperp.wooxpro import _endpoints as api
+from asyncperp.wooxpro._account import AccountMethods
 from asyncperp.wooxpro._algos import AlgoMethods
-from asyncperp.wooxpro._base import TradingAccount, scope, symbol_of
-from asyncperp.wooxpro._models import Balance, Contract, Position
-from asyncperp.wooxpro._orders import leverage
+from asyncperp.wooxpro._base import WooXProBase
+from asyncperp.wooxpro._history import HistoryMethods
+from asyncperp.wooxpro._orders import OrderMethods
 
 
-class WooXProClient(AlgoMethods):
+class WooXProClient(WooXProBase, AccountMethods, OrderMethods, AlgoMethods, HistoryMethods):
     """WOO X Pro futures. Arguments have the same names and units as on `HtxClient`."""
-
-    async def positions(
-        self, contract: str | None = None, *, account: TradingAccount | None = None
-    ) -> list[Position]:
-        """Without the rows of size zero that the venue also lists."""
-        rows = await self._call(api.POSITIONS, scope(contract, account))
-        return [row for row in rows if row.position_amount or row.current_amount]
-
-    async def balance(self) -> list[Balance]:
-        """One entry for each currency."""
-        return await self._call(api.BALANCE, {})
-
-    async def set_leverage(
-        self, contract: str, lever_rate: int, *, margin_mode: MarginMode | str
-    ) -> None:
-        params = {
-            "symbol": symbol_of(contract),
-            "leverage": leverage("lever_rate", lever_rate),
-            "open_type": check.choice("margin_mode", margin_mode, MarginMode),
-        }
-        await self._call(api.SET_LEVERAGE, params)
-
-    async def contracts(self) -> list[Contract]:
-        return list((await self._call(api.CONTRACTS, {})).symbols)
-
-    async def get_contract(self, contract: str) -> Contract:
-        symbol = symbol_of(contract)
-        for details in (await self._call(api.CONTRACTS, scope(symbol))).symbols:
-            if details.symbol == symbol:
-                return details
-        raise InvalidRequestError(f"WOO X Pro lists no contract {symbol}")

@@ -12,10 +12,8 @@ _CATCH_ALL = 40012
 
 # fmt: off
 _CODES: dict[Rule, tuple[int, ...]] = {
-    rule.DENIED: (
-        30001, 30002, 30003, 30004, 30005, 30006, 30008, 30010, 30011, 30012, 30019, 40001, 40006,
-        40046, 40047,
-    ),
+    evolve(rule.DENIED, maybe_unseen=True): (30001, 30002, 30004, 30006),
+    rule.DENIED: (30003, 30005, 30008, 30010, 30011, 30012, 30019, 40001, 40006, 40046, 40047),
     rule.CLOCK: (30007,),
     # Its text speaks of both call frequency and the clock. It is the clock only if that is off.
     evolve(rule.RATE, maybe_clock=True): (40013,),

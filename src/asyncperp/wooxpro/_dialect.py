@@ -4,11 +4,11 @@ import hmac
 from collections.abc import Mapping
 from typing import Any
 
-import httpx
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.reply import ABSENT, Reply, Usage, integer
+from asyncperp._transport.request import Request
 from asyncperp.errors import AuthenticationError
 from asyncperp.wooxpro._codes import SUCCESS, rule_for
 from asyncperp.wooxpro._endpoints import FUNDING_RATE
@@ -22,34 +22,40 @@ def signature(secret: str, timestamp: str, memo: str, payload: bytes) -> str:
 
 @frozen(repr=False)
 class WooXProDialect:
-    key: str
+    key: str | None
     secret: str | None
     memo: str | None
     header_prefixes: tuple[str, ...]
 
     @property
     def secrets(self) -> tuple[str, ...]:
-        return self.key, self.secret or "", self.memo or ""
+        return self.key or "", self.secret or "", self.memo or ""
 
     @property
     def clock_endpoint(self) -> tuple[Endpoint[object], Mapping[str, str]]:
         return FUNDING_RATE, {"symbol": "BTCUSDT"}  # the venue has no time endpoint
 
-    def sign(self, request: httpx.Request, now: float) -> httpx.Request:
+    @property
+    def variants(self) -> list["WooXProDialect"]:
+        """The venue may accept one family of headers only when it comes alone."""
+        prefixes = self.header_prefixes if len(self.header_prefixes) > 1 else ()
+        return [evolve(self, header_prefixes=(prefix,)) for prefix in prefixes]
+
+    def sign(self, request: Request, now: float) -> Request:
         """Reads are documented to need only the key, but are known to work when signed."""
-        values = {"KEY": self.key}
+        values = {"KEY": self.key or ""}
         if self.secret is not None and self.memo is not None:
-            payload = request.content if request.method == "POST" else request.url.query
+            payload = request.body if request.method == "POST" else request.query.encode()
             values["TIMESTAMP"] = str(int(now * 1000))
             values["SIGN"] = signature(self.secret, values["TIMESTAMP"], self.memo, payload)
         elif request.method == "POST":
             raise AuthenticationError("this call must be signed: give api_secret and memo")
-        headers = request.headers.copy()
+        headers = dict(request.headers)
         for prefix in self.header_prefixes:
             headers.update({f"{prefix}-{name}": value for name, value in values.items()})
-        return httpx.Request(request.method, request.url, headers=headers, content=request.content)
+        return request._replace(headers=headers)
 
-    def read(self, body: dict[str, Any], headers: httpx.Headers, now: float) -> Reply | None:
+    def read(self, body: dict[str, Any], headers: Mapping[str, str], now: float) -> Reply | None:
         if (code := integer(body.get("code"))) is None:
             return None
         reply = Reply(code=code, trace=str(body["trace"]) if body.get("trace") else None)

@@ -2,7 +2,8 @@
 
 from typing import Any, Literal, TypeVar
 
-from asyncperp._transport.endpoint import Endpoint, bucket
+from asyncperp._limits.bucket import bucket
+from asyncperp._transport.endpoint import Endpoint
 from asyncperp.wooxpro._models import (
     AlgoOrder,
     Balance,

@@ -6,14 +6,16 @@ from typing import Any
 
 from attrs import evolve
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Identifier, Moment
+from asyncperp._client.base import Methods
+from asyncperp._client.fetching import fetch_history
 from asyncperp._history.capped import CappedPager
 from asyncperp._history.history import History
 from asyncperp._history.timeline import Source
-from asyncperp._time import MILLISECOND, SECOND, ticks, ticks_up
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Identifier, Moment
+from asyncperp._values.times import MILLISECOND, SECOND, ticks, ticks_up
 from asyncperp.wooxpro import _endpoints as api
-from asyncperp.wooxpro._base import TradingAccount, WooXProBase, scope, symbol_of
+from asyncperp.wooxpro._base import TradingAccount, scope, symbol_of
 from asyncperp.wooxpro._models import Bill, Fill, FlowType, Order
 
 _LARGEST_BILL_PAGE = 1000
@@ -28,7 +30,7 @@ _BILLS: Source[Bill] = Source(
 )
 
 
-class HistoryMethods(WooXProBase):
+class HistoryMethods(Methods):
     def order_history(
         self,
         symbol: str,
@@ -41,7 +43,7 @@ class HistoryMethods(WooXProBase):
     ) -> History[Order]:
         """Orders of every type, trailing and plan orders included, over any range."""
         params = _order_filters(symbol, order_id, client_order_id, account)
-        return self._history(api.ORDER_HISTORY, TRADING, [params], start, end)
+        return fetch_history(self._session, api.ORDER_HISTORY, TRADING, [params], start, end)
 
     def fill_history(
         self,
@@ -52,7 +54,7 @@ class HistoryMethods(WooXProBase):
         account: TradingAccount | None = None,
     ) -> History[Fill]:
         params = scope(symbol_of(contract), account)
-        return self._history(api.FILL_HISTORY, TRADING, [params], start, end)
+        return fetch_history(self._session, api.FILL_HISTORY, TRADING, [params], start, end)
 
     def bill_history(
         self,
@@ -65,7 +67,9 @@ class HistoryMethods(WooXProBase):
     ) -> History[Bill]:
         """Fees, funding, profit and transfers."""
         params = _bill_filters(contract, flow_type, account, _LARGEST_BILL_PAGE)
-        return self._history(api.BILL_HISTORY, _BILLS, [params], start, end, refine=_counted)
+        return fetch_history(
+            self._session, api.BILL_HISTORY, _BILLS, [params], start, end, refine=_counted
+        )
 
     async def order_history_page(
         self,
@@ -79,7 +83,7 @@ class HistoryMethods(WooXProBase):
     ) -> list[Order]:
         """One reply as the venue sends it: at most 200 rows, by default from the last 7 days."""
         params = _order_filters(symbol, order_id, client_order_id, account)
-        return await self._call(api.ORDER_HISTORY, params | _bounds(start, end, SECOND))
+        return await self._session.call(api.ORDER_HISTORY, params | _bounds(start, end, SECOND))
 
     async def fill_history_page(
         self,
@@ -90,7 +94,7 @@ class HistoryMethods(WooXProBase):
         account: TradingAccount | None = None,
     ) -> list[Fill]:
         params = scope(symbol_of(contract), account) | _bounds(start, end, SECOND)
-        return await self._call(api.FILL_HISTORY, params)
+        return await self._session.call(api.FILL_HISTORY, params)
 
     async def bill_history_page(
         self,
@@ -104,7 +108,7 @@ class HistoryMethods(WooXProBase):
     ) -> list[Bill]:
         params = _bill_filters(contract, flow_type, account, page_size)
         params |= _bounds(start, end, MILLISECOND)
-        return _counted(await self._call(api.BILL_HISTORY, params))
+        return _counted(await self._session.call(api.BILL_HISTORY, params))
 
 
 def _order_filters(

@@ -5,10 +5,11 @@ from typing import Any
 
 from attrs import frozen
 
-from asyncperp._arguments import EXACT
-from asyncperp._models import ContractModel, MarginMode, Model, PositionSide, wire
-from asyncperp._time import ticks
-from asyncperp._values import read_decimal, read_int, read_time
+from asyncperp._values.arguments import EXACT
+from asyncperp._values.hooks import read_decimal, read_int, read_time
+from asyncperp._values.models import ContractModel, Model, wire
+from asyncperp._values.terms import MarginMode, PositionSide
+from asyncperp._values.times import ticks
 
 
 class OrderSide(IntEnum):

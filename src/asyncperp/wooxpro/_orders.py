@@ -4,15 +4,19 @@ import re
 import secrets
 from typing import Any, Literal, TypeAlias, TypeVar
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Amount, Identifier, Moment
+from asyncperp._client.base import Methods
+from asyncperp._client.fetching import fetch_history
 from asyncperp._history.history import listing
-from asyncperp._models import MarginMode, OrderType, Placement, PositionSide, Row, Side
-from asyncperp._placing import closes, search_history
+from asyncperp._trading.placing import closes, search_history
 from asyncperp._transport.endpoint import Endpoint
+from asyncperp._transport.session import Session
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Amount, Identifier, Moment
+from asyncperp._values.models import Placement, Row
+from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
 from asyncperp.wooxpro import _endpoints as api
-from asyncperp.wooxpro._base import TradingAccount, scope, symbol_of
-from asyncperp.wooxpro._history import TRADING, HistoryMethods
+from asyncperp.wooxpro._base import TradingAccount, WooXProPlacer, scope, symbol_of
+from asyncperp.wooxpro._history import TRADING
 from asyncperp.wooxpro._models import AlgoOrder, Order, OrderSide, Receipt
 
 R = TypeVar("R", bound=Row)
@@ -32,7 +36,7 @@ _TERMS = {
 }
 
 
-class OrderMethods(HistoryMethods):
+class OrderMethods(Methods):
     @staticmethod
     def new_client_order_id() -> str:
         """An id to place an order with, and to find it by if the task is cancelled."""
@@ -85,7 +89,7 @@ class OrderMethods(HistoryMethods):
         }
         params |= preset("tp", tp_trigger_price, tp_trigger_price_type)
         params |= preset("sl", sl_trigger_price, sl_trigger_price_type)
-        return await self._place(api.PLACE_ORDER, params, client_order_id, api.OPEN_ORDERS)
+        return await place(self._session, api.PLACE_ORDER, params, client_order_id, api.OPEN_ORDERS)
 
     async def find_order(
         self, contract: str, client_order_id: Identifier, *, since: Moment | None = None
@@ -95,14 +99,14 @@ class OrderMethods(HistoryMethods):
         `None` means that the venue does not show it now, which is no proof that it was never
         placed.
         """
-        return await self._find(api.OPEN_ORDERS, contract, client_order_id, since)
+        return await find(self._session, api.OPEN_ORDERS, contract, client_order_id, since)
 
     async def get_order(
         self, contract: str, order_id: Identifier, *, account: TradingAccount | None = None
     ) -> Order:
         params = scope(symbol_of(contract), account)
         params["order_id"] = check.numeric_id("order_id", order_id)
-        return await self._call(api.ORDER, params)
+        return await self._session.call(api.ORDER, params)
 
     async def open_orders(
         self,
@@ -118,7 +122,7 @@ class OrderMethods(HistoryMethods):
                 check.choice, "order_state", order_state, ("all", "partially_filled")
             ),
         }
-        return await self._list(api.OPEN_ORDERS, params)
+        return await list_open(self._session, api.OPEN_ORDERS, params)
 
     async def cancel_order(
         self,
@@ -128,59 +132,68 @@ class OrderMethods(HistoryMethods):
         client_order_id: Identifier | None = None,
     ) -> None:
         """Returns once the cancel is accepted, which is before it has finished."""
-        await self._call(api.CANCEL_ORDER, one_order(contract, order_id, client_order_id))
+        await self._session.call(api.CANCEL_ORDER, one_order(contract, order_id, client_order_id))
 
     async def cancel_all_orders(self, contract: str) -> None:
-        await self._call(api.CANCEL_ALL, {"symbol": symbol_of(contract)})
+        await self._session.call(api.CANCEL_ALL, {"symbol": symbol_of(contract)})
 
-    async def _list(self, endpoint: Endpoint[list[R]], params: dict[str, Any]) -> list[R]:
-        rows = await self._call(endpoint, params | {"limit": _OPEN_LIST_CAP})
-        capped = len(rows) >= _OPEN_LIST_CAP
-        return listing(rows, "the venue shows no more and has no paging" if capped else None)
 
-    async def _place(
-        self,
-        endpoint: Endpoint[Receipt],
-        params: dict[str, Any],
-        given: Identifier | None,
-        open_list: Endpoint[list[A]],
-    ) -> Placement:
-        symbol = params["symbol"]
-        client_id = self.new_client_order_id() if given is None else _client_id(given)
+async def list_open(
+    session: Session, endpoint: Endpoint[list[R]], params: dict[str, Any]
+) -> list[R]:
+    rows = await session.call(endpoint, params | {"limit": _OPEN_LIST_CAP})
+    capped = len(rows) >= _OPEN_LIST_CAP
+    return listing(rows, "the venue shows no more and has no paging" if capped else None)
 
-        async def send() -> str:
-            return (await self._call(endpoint, params | {"client_order_id": client_id})).order_id
 
-        return await self._place_once(
-            send(),
-            lambda since: self._find(open_list, symbol, client_id, since),
-            symbol,
-            client_id,
-            None if given is None else {name: params[name] for name in _TERMS[endpoint.path]},
-        )
+async def place(
+    session: Session,
+    endpoint: Endpoint[Receipt],
+    params: dict[str, Any],
+    given: Identifier | None,
+    open_list: Endpoint[list[A]],
+) -> Placement:
+    symbol = params["symbol"]
+    client_id = secrets.token_hex(16) if given is None else _client_id(given)
 
-    async def _find(
-        self, open_list: Endpoint[list[A]], contract: str, given: Identifier, since: Moment | None
-    ) -> A | Order | None:
-        client_id, params = check.text("client_order_id", given), scope(symbol_of(contract))
-        earliest = check.optional(check.moment, "since", since)
-        # Open orders first: one that fills in between is then in history when that is read.
-        open_orders = await self._call(open_list, params | {"limit": _OPEN_LIST_CAP})
-        for order in open_orders:
-            if order.client_order_id == client_id:
-                return order
-        listings = [params | {"client_order_id": client_id}]
-        finished: Order | None = await search_history(
-            lambda start, end: self._history(
-                api.ORDER_HISTORY, TRADING, listings, start, end, bulk=False
-            ),
-            lambda order: order.client_order_id == client_id,
-            earliest,
-            self._transport.clock.now(),
-        )
-        if finished is None and len(open_orders) >= _OPEN_LIST_CAP:
-            listing(open_orders, f"order {client_id} may be among the open orders not shown")
-        return finished
+    async def send() -> str:
+        return (await session.call(endpoint, params | {"client_order_id": client_id})).order_id
+
+    return await session.part(WooXProPlacer).place_once(
+        send(),
+        lambda since: find(session, open_list, symbol, client_id, since),
+        symbol,
+        client_id,
+        None if given is None else {name: params[name] for name in _TERMS[endpoint.path]},
+    )
+
+
+async def find(
+    session: Session,
+    open_list: Endpoint[list[A]],
+    contract: str,
+    given: Identifier,
+    since: Moment | None,
+) -> A | Order | None:
+    client_id, params = check.text("client_order_id", given), scope(symbol_of(contract))
+    earliest = check.optional(check.moment, "since", since)
+    # Open orders first: one that fills in between is then in history when that is read.
+    open_orders = await session.call(open_list, params | {"limit": _OPEN_LIST_CAP})
+    for order in open_orders:
+        if order.client_order_id == client_id:
+            return order
+    listings = [params | {"client_order_id": client_id}]
+    finished: Order | None = await search_history(
+        lambda start, end: fetch_history(
+            session, api.ORDER_HISTORY, TRADING, listings, start, end, bulk=False
+        ),
+        lambda order: order.client_order_id == client_id,
+        earliest,
+        session.clock.now(),
+    )
+    if finished is None and len(open_orders) >= _OPEN_LIST_CAP:
+        listing(open_orders, f"order {client_id} may be among the open orders not shown")
+    return finished
 
 
 def order_params(

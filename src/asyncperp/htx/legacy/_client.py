@@ -6,22 +6,26 @@ from contextlib import aclosing
 from datetime import timedelta
 from typing import Any, Literal, TypeAlias
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Amount, Identifier, Moment
+from asyncperp._client.fetching import fetch_history
 from asyncperp._history.feed import ReadAhead
 from asyncperp._history.history import Batch, History, listing, oldest_first
 from asyncperp._history.numbered import read_pages
 from asyncperp._history.timeline import Source, warn_gone
-from asyncperp._models import Cancellation, Placement, Side
-from asyncperp._time import Span
 from asyncperp._transport.endpoint import Endpoint
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Amount, Identifier, Moment
+from asyncperp._values.models import Cancellation, Placement
+from asyncperp._values.terms import Side
+from asyncperp._values.times import Span
 from asyncperp.errors import HistoryWarning, OrderNotFoundError
 from asyncperp.htx._base import (
     DIRECTS,
     RETENTION,
     TRAILING_PRICE_TYPES,
     HtxBase,
+    HtxPlacer,
     contract_code,
+    item_error,
     page_bounds,
     source,
     unmentioned,
@@ -53,7 +57,6 @@ _ORDERS: Source[Order] = source(lambda order: int(order.query_id), None)
 class HtxLegacyClient(HtxBase):
     """The v1 and v3 API, for isolated margin. An account that is on V5 needs `HtxClient`."""
 
-    _CURSOR = "from_id"
     _NULL_IS_EMPTY = False
 
     def order_history(
@@ -68,7 +71,9 @@ class HtxLegacyClient(HtxBase):
     ) -> History[Order]:
         """Warns if it finds nothing at all, which is also how the retired endpoint answers."""
         params = _order_filters(contract, trade_type, type, status) | {"direct": "next"}
-        orders = self._history(api.ORDER_HISTORY, _ORDERS, [params], start, end)
+        orders = fetch_history(
+            self._session, api.ORDER_HISTORY, _ORDERS, [params], start, end, cursor_name="from_id"
+        )
 
         async def fetch(ahead: ReadAhead) -> AsyncGenerator[Batch[Order], None]:
             asked = found = False
@@ -101,7 +106,7 @@ class HtxLegacyClient(HtxBase):
         params = _order_filters(contract, trade_type, type, status) | page_bounds(start, end)
         params["direct"] = check.choice("direct", direct, DIRECTS)
         params["from_id"] = None if from_id is None else int(check.numeric_id("from_id", from_id))
-        return await self._call(api.ORDER_HISTORY, params)
+        return await self._session.call(api.ORDER_HISTORY, params)
 
     def trailing_order_history(
         self,
@@ -119,12 +124,14 @@ class HtxLegacyClient(HtxBase):
         params["create_date"] = min(asked, RETENTION).days
 
         async def fetch(_: ReadAhead) -> AsyncGenerator[Batch[TrailingOrder], None]:
-            turn, clock = asyncio.Lock(), self._transport.clock
-            opened = time.time()
+            turn, clock = asyncio.Lock(), self._session.clock
+            opened = time.monotonic()
             if asked > RETENTION:
                 warn_gone(Span(clock.now() - asked, clock.now() - RETENTION), RETENTION)
             rows, complete = await read_pages(
-                lambda index: self._call(api.TRAILING_HISTORY, params | {"page_index": index}, turn)
+                lambda index: self._session.call(
+                    api.TRAILING_HISTORY, params | {"page_index": index}, turn=turn
+                )
             )
             span = Span(clock.now() - min(asked, RETENTION), clock.at(opened))
             yield Batch(*span, oldest_first(rows), () if complete else (span,))
@@ -144,7 +151,7 @@ class HtxLegacyClient(HtxBase):
     ) -> TrailingOrderPage:
         params = _trailing_filters(contract, days, trade_type, status, sort_by, page_size)
         params["page_index"] = check.whole("page_index", page_index)
-        return await self._call(api.TRAILING_HISTORY, params)
+        return await self._session.call(api.TRAILING_HISTORY, params)
 
     async def related_tpsl_orders(self, contract: str, order_id: Identifier) -> OrderWithTpsl:
         """An opening order, with its take-profit and stop-loss in `tpsl_order_info`."""
@@ -152,7 +159,7 @@ class HtxLegacyClient(HtxBase):
             "contract_code": contract_code(contract),
             "order_id": int(check.numeric_id("order_id", order_id)),
         }
-        return await self._call(api.RELATED_TPSL, params)
+        return await self._session.call(api.RELATED_TPSL, params)
 
     async def place_trailing_order(
         self,
@@ -188,8 +195,8 @@ class HtxLegacyClient(HtxBase):
             params["offset"] is not Offset.OPEN or lever_rate is not None,
             "lever_rate is required for an order that opens a position",
         )
-        send = self._call(api.PLACE_TRAILING, params)
-        return await self._place_unnamed(send, contract_code(contract))
+        send = self._session.call(api.PLACE_TRAILING, params)
+        return await self._session.part(HtxPlacer).place_unnamed(send, contract_code(contract))
 
     async def open_trailing_orders(
         self, contract: str, *, trade_type: TradeType | int | str = TradeType.ALL
@@ -200,7 +207,7 @@ class HtxLegacyClient(HtxBase):
             "page_size": _LARGEST_PAGE,
         }
         rows, complete = await read_pages(
-            lambda index: self._call(api.OPEN_TRAILING, params | {"page_index": index})
+            lambda index: self._session.call(api.OPEN_TRAILING, params | {"page_index": index})
         )
         return listing(rows, None if complete else "it kept changing while it was paged")
 
@@ -236,9 +243,9 @@ class HtxLegacyClient(HtxBase):
     async def _cancel(
         self, endpoint: Endpoint[CancelReply], params: dict[str, Any]
     ) -> list[Cancellation]:
-        reply = await self._call(endpoint, params)
+        reply = await self._session.call(endpoint, params)
         return [Cancellation(id) for id in (reply.successes or "").split(",") if id] + [
-            Cancellation(item.order_id, self._item_error(endpoint, item.raw))
+            Cancellation(item.order_id, item_error(self._session, endpoint, item.raw))
             for item in reply.errors
         ]
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from attrs import frozen
 
-from asyncperp._models import MarginMode, Model, Side, wire
-from asyncperp._values import read_cursor, read_text
+from asyncperp._values.hooks import read_cursor, read_text
+from asyncperp._values.models import Model, wire
+from asyncperp._values.terms import MarginMode, Side
 
 
 class Offset(StrEnum):

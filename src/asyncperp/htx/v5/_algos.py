@@ -6,23 +6,33 @@ from typing import Any, Literal, Unpack
 
 import tenacity
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Amount, Identifier, Moment
-from asyncperp._models import MarginMode, Placement, PositionSide, Side
-from asyncperp._placing import search_history
+from asyncperp._client.base import Methods
+from asyncperp._trading.placing import search_history
 from asyncperp._transport.endpoint import Endpoint
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Amount, Identifier, Moment
+from asyncperp._values.models import Placement
+from asyncperp._values.terms import MarginMode, PositionSide, Side
 from asyncperp.errors import OrderNotFoundError, OutcomeUnknownError
-from asyncperp.htx._base import TRAILING_PRICE_TYPES, contract_code, unmentioned
+from asyncperp.htx._base import (
+    TRAILING_PRICE_TYPES,
+    HtxPlacer,
+    contract_code,
+    item_error,
+    unmentioned,
+)
 from asyncperp.htx.v5 import _endpoints as api
-from asyncperp.htx.v5._history import Several, each, scope
+from asyncperp.htx.v5._history import Several, each, fetch, list_all, scope
 from asyncperp.htx.v5._models import AlgoOrder, AlgoState, AlgoType, Receipt
 from asyncperp.htx.v5._orders import (
     PRICE_SOURCES,
-    OrderMethods,
     Tpsl,
+    accepted,
+    client_id_of,
     one_id,
     order_params,
     price_params,
+    raise_failed,
     terms,
     tpsl_params,
 )
@@ -32,7 +42,7 @@ _IDS = ("algo_id", "algo_client_order_id")
 _REGISTRATION = 2.0
 
 
-class AlgoMethods(OrderMethods):
+class AlgoMethods(Methods):
     async def place_trailing_order(
         self,
         contract: str,
@@ -122,7 +132,7 @@ class AlgoMethods(OrderMethods):
         name = _IDS[order_id is None]
         for listing in each(params, "type", type, AlgoType):
             with suppress(OrderNotFoundError):
-                for order in await self._call(api.ALGO_ORDER, listing):
+                for order in await self._session.call(api.ALGO_ORDER, listing):
                     if getattr(order, name) == params[name]:
                         return order
         raise OrderNotFoundError(f"HTX shows no algo order {params[name]}")
@@ -144,16 +154,20 @@ class AlgoMethods(OrderMethods):
                 return order
         listings = each(scope(contract), "type", type, AlgoType)
         return await search_history(
-            lambda start, end: self._fetch(api.ALGO_HISTORY, listings, start, end, bulk=False),
+            lambda start, end: fetch(
+                self._session, api.ALGO_HISTORY, listings, start, end, bulk=False
+            ),
             lambda order: order.algo_client_order_id == client_id,
             earliest,
-            self._transport.clock.now(),
+            self._session.clock.now(),
         )
 
     async def open_algo_orders(
         self, contract: str | None = None, *, type: Several | None = None
     ) -> list[AlgoOrder]:
-        return await self._list(api.OPEN_ALGO_ORDERS, each(scope(contract), "type", type, AlgoType))
+        return await list_all(
+            self._session, api.OPEN_ALGO_ORDERS, each(scope(contract), "type", type, AlgoType)
+        )
 
     async def open_trailing_orders(self, contract: str | None = None) -> list[AlgoOrder]:
         return await self.open_algo_orders(contract, type=AlgoType.TRAILING_STOP)
@@ -176,30 +190,32 @@ class AlgoMethods(OrderMethods):
             reraise=True,
         ):
             with attempt:
-                receipts = await self._call(api.CANCEL_ALGO, body)
+                receipts = await self._session.call(api.CANCEL_ALGO, body)
                 if not receipts:
                     raise unmentioned(api.CANCEL_ALGO, str(order_id or client_order_id))
-                self._raise_failed(api.CANCEL_ALGO, receipts)
+                raise_failed(self._session, api.CANCEL_ALGO, receipts)
 
     cancel_trailing_order = cancel_algo_order
 
     async def _place_algo(
         self, endpoint: Endpoint[list[Receipt]], params: dict[str, Any], given: Identifier | None
     ) -> Placement:
-        contract, client_id = params["contract_code"], self._client_id(given)
+        contract, client_id = params["contract_code"], client_id_of(given)
         params["position_side"] = params["position_side"] or PositionSide.BOTH  # required here
 
         async def send() -> str:
-            receipts = await self._call(endpoint, params | {"algo_client_order_id": client_id})
+            receipts = await self._session.call(
+                endpoint, params | {"algo_client_order_id": client_id}
+            )
             failed = [receipt for receipt in receipts if receipt.failed]
             if 0 < len(failed) < len(receipts):
-                cause = self._item_error(endpoint, failed[0].raw)
+                cause = item_error(self._session, endpoint, failed[0].raw)
                 error = OutcomeUnknownError(f"only a part of the order was placed: {cause}")
                 error.client_order_id = client_id
                 raise error
-            return self._accepted(endpoint, receipts, client_id)
+            return accepted(self._session, endpoint, receipts, client_id)
 
-        return await self._place_once(
+        return await self._session.part(HtxPlacer).place_once(
             send(),
             lambda at: self.find_algo_order(contract, client_id, since=at, type=params["type"]),
             contract,

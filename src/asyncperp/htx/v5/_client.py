@@ -1,51 +1,11 @@
-from asyncperp import _arguments as check
-from asyncperp._models import MarginMode, PositionSide
-from asyncperp.errors import InvalidRequestError
-from asyncperp.htx._base import contract_code
-from asyncperp.htx.v5 import _endpoints as api
+from asyncperp.htx._base import HtxBase
+from asyncperp.htx.v5._account import AccountMethods
 from asyncperp.htx.v5._algos import AlgoMethods
-from asyncperp.htx.v5._history import scope
-from asyncperp.htx.v5._models import Balance, Contract, Leverage, Position
+from asyncperp.htx.v5._history import HistoryMethods
+from asyncperp.htx.v5._orders import OrderMethods
 
 
-class HtxClient(AlgoMethods):
+class HtxClient(HtxBase, AccountMethods, OrderMethods, AlgoMethods, HistoryMethods):
     """HTX USDT-margined swaps through the V5 API: cross and isolated, hedge and one-way."""
 
-    async def positions(self, contract: str | None = None) -> list[Position]:
-        return [p for p in await self._call(api.POSITIONS, scope(contract)) if p.volume]
-
-    async def balance(self) -> Balance:
-        return await self._call(api.BALANCE, {})
-
-    async def get_leverage(
-        self, contract: str | None = None, *, margin_mode: MarginMode | str | None = None
-    ) -> list[Leverage]:
-        return await self._call(api.LEVERAGE, scope(contract, margin_mode))
-
-    async def set_leverage(
-        self,
-        contract: str,
-        lever_rate: int,
-        *,
-        margin_mode: MarginMode | str,
-        position_side: PositionSide | str | None = None,
-    ) -> None:
-        params = {
-            "contract_code": contract_code(contract),
-            "lever_rate": check.whole("lever_rate", lever_rate),
-            "margin_mode": check.choice("margin_mode", margin_mode, MarginMode),
-            "position_side": check.optional(
-                check.choice, "position_side", position_side, PositionSide
-            ),
-        }
-        await self._call(api.SET_LEVERAGE, params)
-
-    async def contracts(self) -> list[Contract]:
-        return await self._call(api.CONTRACTS, {})
-
-    async def get_contract(self, contract: str) -> Contract:
-        code = contract_code(contract)
-        for details in await self._call(api.CONTRACTS, scope(code)):
-            if details.contract_code == code:
-                return details
-        raise InvalidRequestError(f"HTX lists no contract {code}")
+    _NULL_IS_EMPTY = True

@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Identifier, Moment
+from asyncperp._client.base import Methods
+from asyncperp._client.fetching import fetch_history
 from asyncperp._history.cursor import PageSize, Walk
 from asyncperp._history.history import History, listing
 from asyncperp._history.timeline import Source
-from asyncperp._models import MarginMode, OrderType
 from asyncperp._transport.endpoint import Endpoint
-from asyncperp.htx._base import DIRECTS, HtxBase, contract_code, page_bounds, source
+from asyncperp._transport.session import Session
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Identifier, Moment
+from asyncperp._values.terms import MarginMode, OrderType
+from asyncperp.htx._base import DIRECTS, contract_code, page_bounds, source
 from asyncperp.htx.v5 import _endpoints as api
 from asyncperp.htx.v5._models import (
     AlgoOrder,
@@ -46,10 +48,7 @@ class Paging(TypedDict, total=False):
     limit: int
 
 
-class HistoryMethods(HtxBase):
-    _CURSOR = "from"
-    _NULL_IS_EMPTY = True
-
+class HistoryMethods(Methods):
     def order_history(
         self,
         contract: str,
@@ -69,7 +68,7 @@ class HistoryMethods(HtxBase):
             "price_match": check.optional(check.choice, "price_match", price_match, PRICE_MATCHES),
         }
         listings = each(params, "margin_mode", margin_mode, MarginMode)
-        return self._fetch(api.ORDER_HISTORY, listings, start, end)
+        return fetch(self._session, api.ORDER_HISTORY, listings, start, end)
 
     def fill_history(
         self,
@@ -83,7 +82,7 @@ class HistoryMethods(HtxBase):
         params = scope(contract) | {
             "order_id": check.optional(check.numeric_id, "order_id", order_id)
         }
-        return self._fetch(api.FILL_HISTORY, [params], start, end)
+        return fetch(self._session, api.FILL_HISTORY, [params], start, end)
 
     def bill_history(
         self,
@@ -97,7 +96,7 @@ class HistoryMethods(HtxBase):
         """Fees, funding, profit and transfers. `type` takes the numbers of `Bill.type`."""
         types = check.optional(check.several, "type", type, check.numeric_id)
         params = scope(contract, margin_mode) | {"type": types}
-        return self._fetch(api.BILL_HISTORY, [params], start, end)
+        return fetch(self._session, api.BILL_HISTORY, [params], start, end)
 
     def algo_order_history(
         self,
@@ -112,7 +111,9 @@ class HistoryMethods(HtxBase):
         """Finished algo orders. Without a `type`, those of all five, at five times the calls."""
         params = scope(contract, margin_mode)
         params["states"] = check.optional(check.choices, "state", state, _FINISHED_ALGO)
-        return self._fetch(api.ALGO_HISTORY, each(params, "type", type, AlgoType), start, end)
+        return fetch(
+            self._session, api.ALGO_HISTORY, each(params, "type", type, AlgoType), start, end
+        )
 
     def trailing_order_history(
         self,
@@ -134,52 +135,58 @@ class HistoryMethods(HtxBase):
         """One page as HTX sends it, like the other `_page` methods."""
         mode = check.choice("margin_mode", margin_mode, MarginMode)
         params = scope(contract_code(contract), mode)
-        return await self._call(api.ORDER_HISTORY, params | _paging(**page))
+        return await self._session.call(api.ORDER_HISTORY, params | _paging(**page))
 
     async def fill_history_page(
         self, contract: str | None = None, **page: Unpack[Paging]
     ) -> list[Fill]:
-        return await self._call(api.FILL_HISTORY, scope(contract) | _paging(**page))
+        return await self._session.call(api.FILL_HISTORY, scope(contract) | _paging(**page))
 
     async def bill_history_page(
         self, contract: str | None = None, **page: Unpack[Paging]
     ) -> list[Bill]:
-        return await self._call(api.BILL_HISTORY, scope(contract) | _paging(**page))
+        return await self._session.call(api.BILL_HISTORY, scope(contract) | _paging(**page))
 
     async def algo_order_history_page(
         self, contract: str | None = None, *, type: AlgoType | str, **page: Unpack[Paging]
     ) -> list[AlgoOrder]:
         params = scope(contract) | {"type": check.choice("type", type, AlgoType)}
-        return await self._call(api.ALGO_HISTORY, params | _paging(**page))
+        return await self._session.call(api.ALGO_HISTORY, params | _paging(**page))
 
-    @cached_property
-    def _page_sizes(self) -> defaultdict[str, PageSize]:
-        return defaultdict(lambda: PageSize(_LARGEST_PAGE))
 
-    def _fetch(
-        self,
-        endpoint: Endpoint[list[L]],
-        listings: list[dict[str, Any]],
-        start: Moment | None,
-        end: Moment | None,
-        *,
-        bulk: bool = True,
-    ) -> History[L]:
-        rules: Source[L] = source(_cursor, self._page_sizes[endpoint.path])
-        forwards = [params | _FORWARDS for params in listings]
-        return self._history(endpoint, rules, forwards, start, end, bulk=bulk)
+def _page_sizes(_: Session) -> defaultdict[str, PageSize]:
+    return defaultdict(lambda: PageSize(_LARGEST_PAGE))
 
-    async def _list(self, endpoint: Endpoint[list[L]], listings: list[dict[str, Any]]) -> list[L]:
-        """Every row of listings that have no time range."""
-        rows: dict[str, L] = {}
-        stuck = False
-        for params in listings:
-            walk: Walk[L] = Walk(_cursor, self._page_sizes[endpoint.path])
-            while not walk.done:
-                walk.take(await self._call(endpoint, params | _FORWARDS | {"from": walk.cursor}))
-            rows |= {row.key: row for row in walk.rows.values()}
-            stuck |= walk.stuck
-        return listing(list(rows.values()), "HTX ignored the cursor" if stuck else None)
+
+def fetch(
+    session: Session,
+    endpoint: Endpoint[list[L]],
+    listings: list[dict[str, Any]],
+    start: Moment | None,
+    end: Moment | None,
+    *,
+    bulk: bool = True,
+) -> History[L]:
+    rules: Source[L] = source(_cursor, session.part(_page_sizes)[endpoint.path])
+    forwards = [params | _FORWARDS for params in listings]
+    return fetch_history(
+        session, endpoint, rules, forwards, start, end, cursor_name="from", bulk=bulk
+    )
+
+
+async def list_all(
+    session: Session, endpoint: Endpoint[list[L]], listings: list[dict[str, Any]]
+) -> list[L]:
+    """Every row of listings that have no time range."""
+    rows: dict[str, L] = {}
+    stuck = False
+    for params in listings:
+        walk: Walk[L] = Walk(_cursor, session.part(_page_sizes)[endpoint.path])
+        while not walk.done:
+            walk.take(await session.call(endpoint, params | _FORWARDS | {"from": walk.cursor}))
+        rows |= {row.key: row for row in walk.rows.values()}
+        stuck |= walk.stuck
+    return listing(list(rows.values()), "HTX ignored the cursor" if stuck else None)
 
 
 def scope(contract: str | None, margin_mode: str | None = None) -> dict[str, Any]:

@@ -5,16 +5,9 @@ from typing import Any
 
 from attrs import frozen
 
-from asyncperp._models import (
-    ContractModel,
-    MarginMode,
-    Model,
-    OrderType,
-    PositionSide,
-    Side,
-    wire,
-)
-from asyncperp._values import read_cursor, read_int, read_text
+from asyncperp._values.hooks import read_cursor, read_int, read_text
+from asyncperp._values.models import ContractModel, Model, wire
+from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
 
 
 class OrderState(StrEnum):

@@ -4,16 +4,19 @@ import secrets
 from contextlib import suppress
 from typing import Any, Literal, TypedDict, Unpack
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import Amount, Identifier, Moment
-from asyncperp._models import Cancellation, MarginMode, OrderType, Placement, PositionSide, Side
-from asyncperp._placing import closes, search_history
+from asyncperp._client.base import Methods
+from asyncperp._trading.placing import closes, search_history
 from asyncperp._transport.endpoint import Endpoint
+from asyncperp._transport.session import Session
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import Amount, Identifier, Moment
+from asyncperp._values.models import Cancellation, Placement
+from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
 from asyncperp.errors import OrderNotFoundError
-from asyncperp.htx._base import contract_code, unmentioned
+from asyncperp.htx._base import HtxPlacer, contract_code, item_error, unmentioned
 from asyncperp.htx._codes import NOTHING_TO_CANCEL
 from asyncperp.htx.v5 import _endpoints as api
-from asyncperp.htx.v5._history import PRICE_MATCHES, HistoryMethods, each, scope
+from asyncperp.htx.v5._history import PRICE_MATCHES, each, fetch, list_all, scope
 from asyncperp.htx.v5._models import Order, Receipt
 
 PRICE_SOURCES = ("last", "mark")
@@ -41,11 +44,11 @@ class Tpsl(TypedDict, total=False):
     sl_trigger_price_type: Literal["last", "mark"] | None
 
 
-class OrderMethods(HistoryMethods):
+class OrderMethods(Methods):
     @staticmethod
     def new_client_order_id() -> str:
         """An id to place an order with, and to find it by if the task is cancelled."""
-        return str(_LARGEST_ID - secrets.randbits(62))
+        return new_client_id()
 
     async def place_order(
         self,
@@ -76,7 +79,7 @@ class OrderMethods(HistoryMethods):
             check.require(not prices, "a market order takes no price or price_match")
         else:
             check.require(prices == 1, f"a {kind} order needs either price or price_match")
-        client_id = self._client_id(client_order_id)
+        client_id = client_id_of(client_order_id)
         params = order_params(contract, side, position_side, reduce_only, margin_mode, volume)
         params |= tpsl_params(tpsl) | price_params(price, price_match)
         params |= {
@@ -97,10 +100,10 @@ class OrderMethods(HistoryMethods):
         )
 
         async def send() -> str:
-            receipt = await self._call(api.PLACE_ORDER, params)
-            return self._accepted(api.PLACE_ORDER, [receipt], client_id)
+            receipt = await self._session.call(api.PLACE_ORDER, params)
+            return accepted(self._session, api.PLACE_ORDER, [receipt], client_id)
 
-        return await self._place_once(
+        return await self._session.part(HtxPlacer).place_once(
             send(),
             lambda since: self.find_order(contract, client_id, since=since),
             params["contract_code"],
@@ -124,10 +127,12 @@ class OrderMethods(HistoryMethods):
                 return order
         listings = each(scope(contract), "margin_mode", None, MarginMode)
         return await search_history(
-            lambda start, end: self._fetch(api.ORDER_HISTORY, listings, start, end, bulk=False),
+            lambda start, end: fetch(
+                self._session, api.ORDER_HISTORY, listings, start, end, bulk=False
+            ),
             lambda order: order.client_order_id == client_id,
             earliest,
-            self._transport.clock.now(),
+            self._session.clock.now(),
         )
 
     async def get_order(
@@ -139,14 +144,14 @@ class OrderMethods(HistoryMethods):
     ) -> Order:
         """A client order id works here only while the order is open. See `find_order`."""
         params = scope(contract_code(contract)) | one_id(order_id, client_order_id)
-        if order := await self._call(api.ORDER, params):
+        if order := await self._session.call(api.ORDER, params):
             return order
         raise OrderNotFoundError(f"HTX shows no order {order_id or client_order_id}")
 
     async def open_orders(
         self, contract: str | None = None, *, margin_mode: MarginMode | str | None = None
     ) -> list[Order]:
-        return await self._list(api.OPEN_ORDERS, [scope(contract, margin_mode)])
+        return await list_all(self._session, api.OPEN_ORDERS, [scope(contract, margin_mode)])
 
     async def cancel_order(
         self,
@@ -156,7 +161,9 @@ class OrderMethods(HistoryMethods):
         client_order_id: Identifier | None = None,
     ) -> None:
         params = scope(contract_code(contract)) | one_id(order_id, client_order_id)
-        self._raise_failed(api.CANCEL_ORDER, [await self._call(api.CANCEL_ORDER, params)])
+        raise_failed(
+            self._session, api.CANCEL_ORDER, [await self._session.call(api.CANCEL_ORDER, params)]
+        )
 
     async def cancel_all_orders(
         self,
@@ -173,33 +180,42 @@ class OrderMethods(HistoryMethods):
             ),
         }
         try:
-            receipts = await self._call(api.CANCEL_ALL, params)
+            receipts = await self._session.call(api.CANCEL_ALL, params)
         except OrderNotFoundError as error:
             if error.code != NOTHING_TO_CANCEL:
                 raise
             return []
         return [
-            Cancellation(r.order_id, self._item_error(api.CANCEL_ALL, r.raw) if r.failed else None)
+            Cancellation(
+                r.order_id, item_error(self._session, api.CANCEL_ALL, r.raw) if r.failed else None
+            )
             for r in receipts
         ]
 
-    def _client_id(self, given: Identifier | None) -> str:
-        if given is None:
-            return self.new_client_order_id()
-        digits = check.numeric_id("client_order_id", given)
-        return str(check.whole("client_order_id", digits, _LARGEST_ID))
 
-    def _raise_failed(self, endpoint: Endpoint[Any], receipts: list[Receipt]) -> None:
-        for receipt in receipts:
-            if receipt.failed:
-                raise self._item_error(endpoint, receipt.raw)
+def new_client_id() -> str:
+    return str(_LARGEST_ID - secrets.randbits(62))
 
-    def _accepted(self, endpoint: Endpoint[Any], receipts: list[Receipt], asked: str) -> str:
-        """The id of the order, if every item of the reply is a success."""
-        self._raise_failed(endpoint, receipts)
-        if order_id := receipts and (receipts[0].algo_id or receipts[0].order_id):
-            return order_id
-        raise unmentioned(endpoint, asked)
+
+def client_id_of(given: Identifier | None) -> str:
+    if given is None:
+        return new_client_id()
+    digits = check.numeric_id("client_order_id", given)
+    return str(check.whole("client_order_id", digits, _LARGEST_ID))
+
+
+def raise_failed(session: Session, endpoint: Endpoint[Any], receipts: list[Receipt]) -> None:
+    for receipt in receipts:
+        if receipt.failed:
+            raise item_error(session, endpoint, receipt.raw)
+
+
+def accepted(session: Session, endpoint: Endpoint[Any], receipts: list[Receipt], asked: str) -> str:
+    """The id of the order, if every item of the reply is a success."""
+    raise_failed(session, endpoint, receipts)
+    if order_id := receipts and (receipts[0].algo_id or receipts[0].order_id):
+        return order_id
+    raise unmentioned(endpoint, asked)
 
 
 def order_params(

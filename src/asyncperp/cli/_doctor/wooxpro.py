@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from asyncperp import Span, WooXProClient
-from asyncperp._doctor import findings
-from asyncperp._doctor.findings import Finding, Page, unknown
-from asyncperp._time import SECOND
+from asyncperp._values.times import SECOND
+from asyncperp.cli._doctor import findings
+from asyncperp.cli._doctor.findings import Finding, Page, unknown
 from asyncperp.wooxpro import Order
 
 _DAY = timedelta(days=1)

@@ -9,8 +9,8 @@ import cattrs
 from cattrs.cols import list_structure_factory
 from cattrs.gen import make_dict_structure_fn, override
 
-from asyncperp._models import Model
-from asyncperp._values import HOOKS, Hook, enum_hook, read_id, required
+from asyncperp._values.hooks import HOOKS, Hook, enum_hook, read_id, required
+from asyncperp._values.models import Model
 
 T = TypeVar("T")
 

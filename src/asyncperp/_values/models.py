@@ -3,39 +3,15 @@
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from enum import StrEnum
 from typing import Any, Literal, Protocol
 
 import attrs
 from attrs import frozen
 
-from asyncperp import _arguments as check
-from asyncperp._arguments import EXACT, Amount
-from asyncperp._values import Hook
+from asyncperp._values import arguments as check
+from asyncperp._values.arguments import EXACT, Amount
+from asyncperp._values.hooks import Hook
 from asyncperp.errors import AsyncPerpError
-
-
-class Side(StrEnum):
-    BUY = "buy"
-    SELL = "sell"
-
-
-class PositionSide(StrEnum):
-    LONG = "long"
-    SHORT = "short"
-    BOTH = "both"
-    """One-way mode."""
-
-
-class MarginMode(StrEnum):
-    CROSS = "cross"
-    ISOLATED = "isolated"
-
-
-class OrderType(StrEnum):
-    MARKET = "market"
-    LIMIT = "limit"
-    POST_ONLY = "post_only"
 
 
 def wire(name: str | None = None, read: Hook | None = None, *, required: bool = False) -> Any:

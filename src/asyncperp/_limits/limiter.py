@@ -8,18 +8,25 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 
 from aiolimiter import AsyncLimiter
-from attrs import Factory, define, evolve
+from attrs import Factory, define, evolve, frozen
 
-from asyncperp import _arguments as check
-from asyncperp._transport.endpoint import Bucket, bucket_named
-from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Claim, Ledger, Outcome, Release
-from asyncperp._transport.reply import BAN, Reply
+from asyncperp._limits.bucket import Bucket, bucket_named
+from asyncperp._limits.ledger import POLL, PROCESS_LEDGER, Claim, Ledger, Release
+from asyncperp._values import arguments as check
 from asyncperp.errors import BannedError, RateLimitError
 
-# A request that was abandoned may still be on its way to the venue.
-_STRAGGLER = 0.5
-# Neither venue says how long a 418 lasts.
-DEFAULT_BAN = 3600.0
+
+@frozen
+class Permit:
+    release: Release
+    """To be called exactly once."""
+
+    paused: float = 0
+    """How much of the wait for it was the venue's pause."""
+
+    def is_live(self) -> bool:
+        """Whether its request may still leave."""
+        return True
 
 
 @define
@@ -28,6 +35,9 @@ class _Line:
 
     claim: Claim
     turn: asyncio.Lock = Factory(asyncio.Lock)
+    paused: float = 0
+    """Seconds that the line has stood still for the venue's pauses, in all."""
+
     pace: float = 0
     pacer: AsyncLimiter | None = None
 
@@ -51,9 +61,16 @@ class Limiter:
         self._thread = threading.local()
 
     async def _acquire(
-        self, account: str, bucket: Bucket, fetch: asyncio.Lock | None, longest_pause: float
-    ) -> Release:
+        self,
+        account: str,
+        bucket: Bucket,
+        fetch: asyncio.Lock | None,
+        longest_pause: float,
+        *,
+        summed: bool,
+    ) -> Permit:
         line = self._line(account, bucket, bulk=fetch is not None)
+        paused_before = line.paused
         # A fetch has one call in the line at a time, so fetches take turns.
         async with fetch or nullcontext(), line.turn:
             if line.pacer:
@@ -62,12 +79,15 @@ class Limiter:
                 answer = await self._ledger.take(line.claim)
                 if answer.banned:
                     raise _silenced(BannedError, "answered 418", answer.banned)
-                if answer.paused > longest_pause:  # an order must not go out that much later
+                paused = line.paused - paused_before
+                if answer.paused > 0 and answer.paused + paused * summed > longest_pause:
                     raise _silenced(RateLimitError, f"paused {bucket.name}", answer.paused)
                 line.keep_to(answer.pace)
                 if answer.release:
-                    return answer.release
-                await asyncio.sleep(min(answer.wait, POLL, bucket.period))
+                    return Permit(answer.release, paused)
+                nap = min(answer.wait, POLL, bucket.period)
+                await asyncio.sleep(nap)
+                line.paused += max(0, min(nap, answer.paused))
 
     def _bucket(self, declared: Bucket) -> Bucket:
         return self._buckets.get(declared.name, declared)
@@ -84,25 +104,6 @@ class Limiter:
 
 
 DEFAULT_LIMITER = Limiter()
-
-
-def outcome(bucket: Bucket, buckets: list[Bucket], reply: Reply | None) -> Outcome:
-    """What a sent call means for `bucket`, one of the `buckets` that it was counted in."""
-    if reply is None or reply.status is None:
-        return Outcome(hold=bucket.period + _STRAGGLER)
-    usage = reply.usage
-    described = next((b for b in buckets if usage and b.period == usage.period), buckets[-1])
-    if bucket is not described:
-        usage = None
-    # A narrow bucket's refusal must not hold up the wider one, which cancels need.
-    spared = bucket is not buckets[0] and usage is not None and usage.remaining > 0
-    return Outcome(
-        hold=bucket.period,
-        remaining=usage.remaining if usage else None,
-        refused=reply.refused_for_rate and not spared,
-        pause=reply.retry_after or (usage and usage.reset_in) or bucket.period,
-        ban=(reply.retry_after or DEFAULT_BAN) if reply.rule is BAN else 0,
-    )
 
 
 def _configured(name: str, limit: tuple[int, float]) -> tuple[str, Bucket]:

@@ -15,8 +15,8 @@ from asyncperp import (
     ClockSkewError,
     Retry,
 )
-from asyncperp._doctor import htx, wooxpro
-from asyncperp._doctor.findings import Finding, Verdict
+from asyncperp.cli._doctor import htx, wooxpro
+from asyncperp.cli._doctor.findings import Finding, Verdict
 from asyncperp.events import Attempted, Event
 
 Connect: TypeAlias = Callable[..., Any]

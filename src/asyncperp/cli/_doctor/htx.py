@@ -8,9 +8,9 @@ from operator import attrgetter
 from typing import Any
 
 from asyncperp import HtxClient, HtxLegacyClient, InvalidRequestError, MarginMode, Span
-from asyncperp._doctor import findings
-from asyncperp._doctor.findings import Finding, Page, Verdict, unknown
-from asyncperp._time import ticks
+from asyncperp._values.times import ticks
+from asyncperp.cli._doctor import findings
+from asyncperp.cli._doctor.findings import Finding, Page, Verdict, unknown
 
 _DAY = timedelta(days=1)
 _WINDOW = timedelta(hours=47)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from attrs import frozen
 
-from asyncperp._time import MILLISECOND, SECOND, ticks
+from asyncperp._values.times import MILLISECOND, SECOND, ticks
 
 Page: TypeAlias = Callable[..., Awaitable[Sequence[Any]]]
 """One call for the rows from `start=` to `end=`."""

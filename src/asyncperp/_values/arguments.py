@@ -7,8 +7,8 @@ from decimal import Context, Decimal, InvalidOperation
 from enum import Enum
 from typing import Any, TypeAlias, TypeVar
 
-from asyncperp._json import plain
-from asyncperp._time import EPOCH
+from asyncperp._values.json import plain
+from asyncperp._values.times import EPOCH
 from asyncperp.errors import AuthenticationError, InvalidRequestError
 
 Amount: TypeAlias = Decimal | int | str | float

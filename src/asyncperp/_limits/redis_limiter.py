@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import Factory, asdict, define, evolve
 
-from asyncperp import _arguments as check
-from asyncperp._transport.ledger import POLL, PROCESS_LEDGER, Answer, Claim, Outcome, Release
-from asyncperp._transport.limiter import Limiter
+from asyncperp._limits.ledger import POLL, PROCESS_LEDGER, Answer, Claim, Outcome, Release
+from asyncperp._limits.limiter import Limiter
+from asyncperp._values import arguments as check
 from asyncperp.errors import InvalidRequestError, LimiterUnavailableError
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from typing import Protocol
 
 from attrs import Factory, define, frozen
 
-from asyncperp._transport.endpoint import Bucket
+from asyncperp._limits.bucket import Bucket
 
 POLL = 0.25
 """A waiter asks again at least this often, and loses its place if it stays away twice as long."""

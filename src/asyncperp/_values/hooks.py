@@ -10,7 +10,7 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any, TypeAlias
 
-from asyncperp._time import EPOCH, MILLISECOND
+from asyncperp._values.times import EPOCH, MILLISECOND
 
 Hook: TypeAlias = Callable[[Any, Any], Any]
 

@@ -8,13 +8,13 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal
-from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
-from asyncperp import _arguments as check
-from asyncperp._client import Client
-from asyncperp._models import Placement, PositionSide, Row, Side
-from asyncperp._time import MILLISECOND
+from asyncperp._transport.session import Session
+from asyncperp._values import arguments as check
+from asyncperp._values.models import Placement, Row
+from asyncperp._values.terms import PositionSide, Side
+from asyncperp._values.times import MILLISECOND
 from asyncperp.errors import IncompleteHistoryError, OutcomeUnknownError
 
 R = TypeVar("R", bound=Row)
@@ -37,16 +37,17 @@ class Found(Protocol):
     def raw(self) -> Mapping[str, Any]: ...
 
 
-class PlacingClient(Client):
-    _DUPLICATE_ID: int
-    """The venue's code for a client order id that is already in use."""
+class Placer:
+    """A part of a session. Each venue's subclass names its code for an id that is in use."""
 
-    @cached_property
-    def _reported(self) -> deque[str]:
-        """The ids of the latest orders placed, none of which can be the one that is missing."""
-        return deque(maxlen=1024)
+    DUPLICATE_ID: int
 
-    async def _place_once(
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        # The ids of the latest orders placed, none of which can be the one that is missing.
+        self._reported: deque[str] = deque(maxlen=1024)
+
+    async def place_once(
         self,
         send: Awaitable[str],
         find: Callable[[datetime | None], Awaitable[Found | None]],
@@ -59,28 +60,28 @@ class PlacingClient(Client):
         An id that the caller chose may be on other orders too, so it comes with `terms`: fields
         that the venue echoes, and by which this order can be told from those.
         """
-        started = time.time()
+        started = time.monotonic()
         try:
             placement = Placement(await send, client_id)
         except OutcomeUnknownError as error:
             partly_placed = error.client_order_id  # which is more than a search could tell
             error.contract, error.client_order_id = contract, client_id
-            if error.code != self._DUPLICATE_ID:
-                error.since = self._transport.clock.at(started) - _UNCHECKED_CLOCK_DOUBT
+            if error.code != self.DUPLICATE_ID:
+                error.since = self._session.clock.at(started) - _UNCHECKED_CLOCK_DOUBT
             if partly_placed or not (order := await self._search(error, find, terms, started)):
                 raise
             placement = Placement(order.order_id, client_id, recovered=True)
         self._reported.append(placement.order_id)
         return placement
 
-    async def _place_unnamed(self, send: Awaitable[Any], contract: str) -> Placement:
+    async def place_unnamed(self, send: Awaitable[Any], contract: str) -> Placement:
         """For an endpoint that takes no client order id, so that there is nothing to search by."""
-        started = time.time()
+        started = time.monotonic()
         try:
             return Placement((await send).order_id)
         except OutcomeUnknownError as error:
             error.contract = contract
-            error.since = self._transport.clock.at(started) - _UNCHECKED_CLOCK_DOUBT
+            error.since = self._session.clock.at(started) - _UNCHECKED_CLOCK_DOUBT
             _explain(error, "It has no client order id: look for it in open orders and history.")
             raise
 
@@ -92,12 +93,12 @@ class PlacingClient(Client):
         started: float,
     ) -> Found | None:
         """The order. Failing that, `error` is left saying what was learned."""
-        duplicate, deadline = error.code == self._DUPLICATE_ID, self._transport.retry.lookup
+        duplicate, deadline = error.code == self.DUPLICATE_ID, self._session.retry.lookup
         # A duplicate may be of any age, but one reading of all history is enough.
         pause, finding, any_age = _FIRST_PAUSE, "it got no answer", duplicate
 
         def since() -> datetime:
-            return self._transport.clock.at(started) - _CLOCK_DOUBT
+            return self._session.clock.at(started) - _CLOCK_DOUBT
 
         with suppress(TimeoutError):
             async with asyncio.timeout(deadline):

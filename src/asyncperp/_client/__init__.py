@@ -1,0 +1,1 @@
+"""What every client is made of. Nothing here knows a venue."""

@@ -1,0 +1,1 @@
+"""Buckets, the window guard and its stores. Nothing here knows HTTP."""

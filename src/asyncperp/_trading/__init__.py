@@ -1,0 +1,1 @@
+"""Orders that are placed at most once, alone or in batches."""

@@ -1,0 +1,1 @@
+"""Arguments in, JSON and models out, and times."""
