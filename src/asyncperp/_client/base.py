@@ -32,7 +32,7 @@ class Client(Methods):
         return f"<{type(self).__name__} {self.account_id} at {str(self._session.url).rstrip('/')}>"
 
     async def __aenter__(self) -> Self:
-        self._session.open()
+        await self._session.open()
         return self
 
     async def __aexit__(self, *_: object) -> None:

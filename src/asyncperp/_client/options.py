@@ -17,6 +17,7 @@ from asyncperp._transport.reply import Reply
 from asyncperp._transport.retry import Retry
 from asyncperp._transport.route import parse_url
 from asyncperp._transport.session import Session
+from asyncperp._transport.warmth import Warmth
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Identifier
 from asyncperp.events import Event
@@ -34,6 +35,7 @@ class Options(TypedDict, total=False):
     proxy: str | None
     transport: httpx.AsyncBaseTransport | None
     on_event: Callable[[Event], object] | None
+    keep_warm: bool
 
 
 @frozen
@@ -62,7 +64,7 @@ def open_session(hosts: Hosts, dialect: Dialect, options: Options) -> Session:
     url = parse_url("base_url", hosts.base_url if base_url is None else base_url)
     account = None if _blank(uid) else check.unwrapped(check.text("uid", uid))
     host = None if transport else url.netloc.decode()
-    return Session(
+    session = Session(
         dialect,
         url,
         _stream_url(hosts, url, options.get("stream_url")),
@@ -73,6 +75,9 @@ def open_session(hosts: Hosts, dialect: Dialect, options: Options) -> Session:
         float(check.positive("timeout", options.get("timeout", DEFAULT_TIMEOUT))),
         on_event,
     )
+    if check.flag("keep_warm", options.get("keep_warm", False)):
+        session.keep_running(Warmth(session))
+    return session
 
 
 def _blank(value: object) -> bool:

@@ -15,7 +15,9 @@ from asyncperp._transport.classify import outcome, read_reply
 from asyncperp._transport.dialect import Dialect
 from asyncperp._transport.network import (
     MAX_REPLY_BYTES,
+    Express,
     Flight,
+    Network,
     NetworkError,
     ObstacleError,
     TooLargeError,
@@ -39,6 +41,10 @@ class Attempt:
         self._permits: list[Permit] = []
         self.began = self.clock_offset = 0.0
         """When the request was signed, and by which idea of the venue's time."""
+
+    @property
+    def by_express(self) -> bool:
+        return self._carrier is self._session.express
 
     async def run(self) -> Reply:
         allowance = self._session.allowance
@@ -90,13 +96,16 @@ class Attempt:
         """Failures come back as values, which hold nothing of the signed request."""
         session, call, request = self._session, self._call, self._call.request
         call.check()
+        self._carrier: Network | Express = session.network
         self.began, self.clock_offset = time.monotonic(), session.clock.offset
-        if call.endpoint.signed:
+        if session.express and session.express.carries(request):
+            self._carrier = session.express
+        elif call.endpoint.signed:
             request = self._dialect.sign(request, session.clock.time())
         limit = min(session.timeout, (call.deadline or math.inf) - self.began)
         try:
             async with asyncio.timeout(limit) as self._limit:
-                await session.network.exchange(request, flight)
+                await self._carrier.exchange(request, flight)
         except (NetworkError, TooLargeError, TimeoutError) as error:
             failure = self._failure(error, flight)
         if not flight.sent:
@@ -111,7 +120,7 @@ class Attempt:
         if isinstance(error, TooLargeError):
             message = f"the reply is larger than the limit of {MAX_REPLY_BYTES >> 20} MiB"
             return Reply(UNUSABLE, status=flight.status, message=message)
-        self._session.network.distrust()
+        self._carrier.distrust()
         if not flight.sent:
             return unreachable(self._call.request.host, error, self._session.timeout)
         return Reply(BUSY, message=f"no whole reply: {_cause(error, self._session.timeout)}")

@@ -4,11 +4,21 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from asyncperp.errors import InvalidRequestError
 
 T = TypeVar("T")
+
+
+class Service(Protocol):
+    """Work that goes on in the background for as long as a client is open."""
+
+    def start(self) -> Coroutine[Any, Any, None]:
+        """The work, which runs until it is cancelled."""
+
+    async def settled(self) -> None:
+        """Returns once its first try has ended, well or not."""
 
 
 class Lifetime:

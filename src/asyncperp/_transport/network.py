@@ -81,6 +81,18 @@ class Network(Protocol):
     async def aclose(self) -> None: ...
 
 
+class Express(Protocol):
+    """A faster way for some requests, which is logged in already and so needs no signature."""
+
+    def carries(self, request: Request) -> bool:
+        """Whether it is up, and takes requests of this kind."""
+
+    async def exchange(self, request: Request, flight: Flight) -> None: ...
+
+    def distrust(self) -> None:
+        """A request was given up, so whatever is left of it must not leave."""
+
+
 async def read_capped(headers: Mapping[str, str], chunks: AsyncIterable[bytes]) -> bytes:
     declared = headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > MAX_REPLY_BYTES:

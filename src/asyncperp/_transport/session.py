@@ -17,8 +17,8 @@ from asyncperp._transport.classify import DEFAULT_BAN
 from asyncperp._transport.clock import VenueClock
 from asyncperp._transport.dialect import Dialect
 from asyncperp._transport.endpoint import Endpoint
-from asyncperp._transport.lifetime import Lifetime
-from asyncperp._transport.network import Duplex, Network, NetworkError, OpenDuplex
+from asyncperp._transport.lifetime import Lifetime, Service
+from asyncperp._transport.network import Duplex, Express, Network, NetworkError, OpenDuplex
 from asyncperp._transport.redaction import redact
 from asyncperp._transport.reply import ABSENT, BAN, CLOCK, GARBLED, UNUSABLE, Reply
 from asyncperp._transport.request import Params, build_request
@@ -50,6 +50,8 @@ class Session:
     on_event: Callable[[Event], object] | None
     clock: VenueClock = Factory(VenueClock)
     life: Lifetime = Factory(Lifetime)
+    express: Express | None = None
+    _services: dict[Service, "asyncio.Task[None] | None"] = field(factory=dict, init=False)
     _parts: dict[object, Any] = field(factory=dict, init=False)
     _variants_tried: bool = field(default=False, init=False)
     _address: tuple[str, str] = field(init=False)
@@ -68,6 +70,7 @@ class Session:
         """The reply's data as the endpoint's model. `turn` and `deadline` are as on `Call`."""
         if endpoint.signed and self.dialect.key is None:
             raise AuthenticationError(f"{endpoint.path} needs a key, and this client has none")
+        self._start_services()
         reply = await self._send(self._new_call(endpoint, params, turn, deadline))
         data: Any = None if reply.data is ABSENT else reply.data
         if endpoint.reply is object:
@@ -117,9 +120,19 @@ class Session:
             except Exception:  # an observer's bug must not lose an order's reply
                 _log.exception("on_event raised")
 
-    def open(self) -> None:
+    def keep_running(self, service: Service) -> None:
+        self._services[service] = None
+
+    async def open(self) -> None:
         if self.life.closed:
             self.life = Lifetime()
+        self._start_services()
+        try:
+            for service in self._services:
+                await self.life.wait(service.settled())
+        except BaseException:  # the block is not entered, so nothing else would close us
+            await self.aclose()
+            raise
 
     async def aclose(self) -> None:
         try:
@@ -127,6 +140,12 @@ class Session:
         finally:
             await self.network.aclose()
             await self.allowance.flush()
+
+    def _start_services(self) -> None:
+        """Anew after a closing, and in each event loop that the client is used in."""
+        for service, task in self._services.items():
+            if task is None or task.done():
+                self._services[service] = self.spawn(service.start())
 
     def _new_call(
         self,
@@ -180,7 +199,7 @@ class Session:
             if reply.rule.maybe_clock and endpoint.signed:
                 await self._resync(reply, call, attempt.clock_offset)
         if self.on_event:
-            self.emit(self._attempted(call, reply, seconds))
+            self.emit(self._attempted(call, reply, seconds, attempt.by_express))
         if reply.refused_for_rate or reply.rule is BAN:
             bucket = self.allowance.bucket(endpoint.buckets[0])
             unstated = bucket.period if reply.refused_for_rate else DEFAULT_BAN
@@ -188,7 +207,7 @@ class Session:
             self.emit(Refused(endpoint.method, endpoint.path, bucket.name, reply.retry_after))
         return reply
 
-    def _attempted(self, call: Call, reply: Reply, seconds: float) -> Attempted:
+    def _attempted(self, call: Call, reply: Reply, seconds: float, express: bool) -> Attempted:
         error = reply.error(call.endpoint) if reply.rule else None
         return Attempted(
             call.endpoint.method,
@@ -198,7 +217,7 @@ class Session:
             reply.status,
             str(error) if error else None,
             error_type=type(error).__name__ if error else None,
-            origin=f"{self.url.scheme}://{call.request.host}",
+            origin=self.stream_url if express else f"{self.url.scheme}://{call.request.host}",
         )
 
     def _set_clock(self, reply: Reply, sent: float, *, witnessed: bool) -> None:

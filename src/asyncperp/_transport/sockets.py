@@ -26,7 +26,13 @@ _LINGER_NEVER = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
 
 async def dial(host: str, port: int) -> socket.socket:
     """A connection to whichever of the host's addresses answers first."""
-    addresses = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    addresses: Any
+    try:  # an address needs no look-up, and so no thread
+        addresses = socket.getaddrinfo(host, port, 0, socket.SOCK_STREAM, 0, socket.AI_NUMERICHOST)
+    except socket.gaierror:
+        addresses = await asyncio.get_running_loop().getaddrinfo(
+            host, port, type=socket.SOCK_STREAM
+        )
     return await aiohappyeyeballs.start_connection(
         addresses, happy_eyeballs_delay=_NEXT_ADDRESS_AFTER
     )

@@ -66,6 +66,7 @@ class HtxBase(Client):
         proxy: str | None = None,
         transport: httpx.AsyncBaseTransport | None = None,
         on_event: Callable[[Event], object] | None = None,
+        keep_warm: bool = False,
     ) -> None:
         key = check.credential("api_key", api_key)
         dialect = HtxDialect(key, check.credential("api_secret", api_secret), self._NULL_IS_EMPTY)
@@ -79,6 +80,7 @@ class HtxBase(Client):
             proxy=proxy,
             transport=transport,
             on_event=on_event,
+            keep_warm=keep_warm,
         )
         self._session = open_session(HOSTS, dialect, options)
 

@@ -47,6 +47,7 @@ class WooXProBase(Client):
         proxy: str | None = None,
         transport: httpx.AsyncBaseTransport | None = None,
         on_event: Callable[[Event], object] | None = None,
+        keep_warm: bool = False,
         header_family: HeaderFamily = "both",
     ) -> None:
         """The key alone is enough to read. Sources differ on the names of the auth headers."""
@@ -68,6 +69,7 @@ class WooXProBase(Client):
             proxy=proxy,
             transport=transport,
             on_event=on_event,
+            keep_warm=keep_warm,
         )
         self._session = open_session(HOSTS, dialect, options)
 
