@@ -2,6 +2,7 @@
 
 import random
 import secrets
+from decimal import Decimal
 from typing import Literal
 
 import attrs
@@ -18,7 +19,7 @@ from ._arguments import (
 )
 from ._book import Book
 from ._generate import Generator, add_algo, made_up_terms
-from ._records import ALGO_TYPES, DAY, MARGIN_MODES, SECOND, ZERO, Algo, Bill, BillType, Order
+from ._records import ALGO_TYPES, DAY, MARGIN_MODES, SECOND, ZERO, Algo, Bill, BillType, Fill, Order
 from ._venue import Login, Venue
 from ._wire import Json
 
@@ -28,6 +29,9 @@ _BILL_TYPES = {
     "profit": (BillType.CLOSE_LONG, BillType.CLOSE_LONG),
     "funding": (BillType.FUNDING_IN, BillType.FUNDING_OUT),
     "transfer": (BillType.TRANSFER_IN, BillType.TRANSFER_OUT),
+    "rebate": (BillType.REBATE, BillType.REBATE),
+    "liquidation": (BillType.LIQUIDATION, BillType.LIQUIDATION),
+    "unknown": (BillType.UNKNOWN, BillType.UNKNOWN),
 }
 
 
@@ -47,6 +51,25 @@ class Account:
     def __repr__(self) -> str:
         return f"<Account {self._venue.name} uid={self.uid}>"
 
+    @property
+    def balance(self) -> Decimal:
+        """The present balance in USDT: the venue's equity, less unrealised profit."""
+        return self._book.cash
+
+    @property
+    def opening_balance(self) -> Decimal:
+        """The balance before the first bill, whether that was generated, added or earned."""
+        return self._book.opening
+
+    @property
+    def largest_fill(self) -> int | None:
+        """The most contracts in one fill. A larger trade is a sweep of several, all alike."""
+        return self._book.largest_fill
+
+    @largest_fill.setter
+    def largest_fill(self, volume: int | None) -> None:
+        self._book.largest_fill = None if volume is None else check_count("largest_fill", volume, 1)
+
     def add_key(self, api_key: str | None = None, api_secret: str | None = None) -> tuple[str, str]:
         """Another key and secret on the same UID, and so on the same allowance."""
         api_key, api_secret = api_key or secrets.token_hex(16), api_secret or secrets.token_hex(16)
@@ -64,13 +87,18 @@ class Account:
         algo_orders: int = 0,
         *,
         fills: int | None = None,
+        rare_bills: int = 0,
     ) -> None:
-        """Add seeded history that ends now: `orders` orders (500), or exactly `fills` fills."""
+        """Add seeded history that ends now: `orders` orders (500), or exactly `fills` fills.
+
+        `rare_bills` adds that many withdrawals, rebates, liquidations and unknown bills, in turn.
+        """
         if orders is not None and fills is not None:
             raise ValueError("give orders or fills, not both")
         orders = check_count("orders", 500 if orders is None else orders)
         check_count("fills", fills or 0)
         check_count("algo_orders", algo_orders)
+        check_count("rare_bills", rare_bills)
         now = self._market.now()
         start, end = now - int(to_positive("days", days) * DAY), now - SECOND
         if start >= end:
@@ -82,6 +110,7 @@ class Account:
         generator.add_orders(fill_counts)
         generator.add_funding_and_transfers(len(fill_counts))
         generator.add_algos(algo_orders)
+        generator.add_rare_bills(rare_bills)
 
     def add_order(
         self,
@@ -113,7 +142,9 @@ class Account:
         order = Order(self._market.new_id(created), created, updated, listed, id, terms, state)
         self._book.record(order)
         if state == "filled":
-            self._book.record_fill(order, updated, price, volume, ZERO, is_maker=True)
+            fill_id = self._market.new_id(updated)
+            fill = Fill(fill_id, updated, updated, listed, id, terms, price, volume, ZERO, True)
+            self._book.backdate(self._book.record_fill(order, fill))
         return str(id)
 
     def add_algo_order(
@@ -147,7 +178,8 @@ class Account:
     ) -> str:
         """Add a bill and return its id.
 
-        `type` is fee, profit, funding, transfer, or the venue's own number for it.
+        `type` is fee, profit, funding, transfer, rebate, liquidation, unknown, or the venue's own
+        number for it.
         """
         check_choice("margin_mode", margin_mode, MARGIN_MODES)
         listed = self._market.contract(contract) if contract else None
@@ -157,7 +189,9 @@ class Account:
         else:
             number = _BILL_TYPES[check_choice("type", str(type), _BILL_TYPES)][money < 0]
         row_id = self._market.new_id(at) if id is None else to_id("id", id)
-        self._book.bills.add(Bill(row_id, at, at, listed, number, money, margin_mode, row_id))
+        bill = Bill(row_id, at, at, listed, number, money, margin_mode, row_id)
+        self._book.bills.add(bill)
+        self._book.backdate([bill])
         self._book.bills.ids_follow_time &= id is None
         return str(row_id)
 
@@ -175,6 +209,21 @@ class Account:
     def cancel(self, order_id: int | str) -> None:
         """Cancel an order or an algo order now, as if from the venue's web page."""
         self._book.cancel(self._unfinished(order_id))
+
+    def transfer(self, amount: Amount) -> None:
+        """Move USDT into the account now, or out of it if the amount is negative."""
+        money = to_decimal("amount", amount)
+        if money < 0 and -money > self._book.available:
+            raise ValueError(f"the account has only {self._book.available} available")
+        self._book.pay(_BILL_TYPES["transfer"][money < 0], money, None, "cross")
+        self._book.announce("transfer", self._book)
+
+    def liquidate(self, contract: str) -> None:
+        """Close the positions in a contract at market now, and keep their maintenance margin."""
+        if not (positions := self._book.positions_in(self._market.contract(contract))):
+            raise ValueError(f"the account has no position in {contract}")
+        for position in positions:
+            self._book.liquidate(position)
 
     def held(
         self, kind: str, contract: str | None = None, margin_mode: str | None = None

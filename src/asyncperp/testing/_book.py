@@ -6,12 +6,12 @@ from decimal import Decimal
 import attrs
 
 from ._market import Market
+from ._readings import Readings
 from ._records import (
     ALGO_TYPES,
-    DEFAULT_LEVERAGE,
     HOUR,
+    LIQUIDATOR,
     OPPOSITE,
-    PRECISION,
     ZERO,
     Algo,
     Bill,
@@ -27,6 +27,7 @@ from ._records import (
     Trigger,
 )
 from ._table import Table
+from ._wallet import Cause, Wallet
 
 
 def bills_of(fill: Fill, new_id: Callable[[int], int]) -> list[Bill]:
@@ -43,54 +44,22 @@ def bills_of(fill: Fill, new_id: Callable[[int], int]) -> list[Bill]:
     return bills
 
 
-class Book:
-    """The market has unlimited depth at one price, and nobody is ever liquidated."""
+class Book(Wallet):
+    """The market has unlimited depth at one price, and liquidates nobody unless it is told to."""
 
     def __init__(self, market: Market, *, hedged: bool, cash: Decimal, forgets_ids: bool) -> None:
-        self.market = market
+        super().__init__(market, cash)
         self.hedged = hedged
-        self.cash = cash
         self.forgets_ids = forgets_ids
+        self.readings: Callable[[], Readings] = Readings
+        self.largest_fill: int | None = None
         self.orders: Table[Order] = Table()
         self.fills: Table[Fill] = Table()
-        self.bills: Table[Bill] = Table()
         self.algos: dict[str, Table[Algo]] = {type: Table() for type in ALGO_TYPES}
         self.by_id: dict[int, Order | Algo] = {}
-        self.resting: dict[Order, Decimal] = {}  # with the margin that each one freezes
         self.waiting: list[Algo] = []
-        self.positions: dict[tuple[Contract, str, str], Position] = {}
-        self.leverages: dict[tuple[Contract, str], int] = {}
         self.placed: list[Order | Algo] = []
         self._by_client_id: dict[str, Order | Algo] = {}
-
-    @property
-    def unrealised(self) -> Decimal:
-        return sum((position.unrealised for position in self.positions.values()), ZERO)
-
-    @property
-    def position_margin(self) -> Decimal:
-        return sum((position.margin for position in self.positions.values()), ZERO)
-
-    @property
-    def frozen(self) -> Decimal:
-        return sum(self.resting.values(), ZERO)
-
-    @property
-    def available(self) -> Decimal:
-        return self.cash + self.unrealised - self.position_margin - self.frozen
-
-    def leverage(self, contract: Contract, margin_mode: str) -> int:
-        return self.leverages.get((contract, margin_mode), DEFAULT_LEVERAGE)
-
-    def set_leverage(self, contract: Contract, margin_mode: str, leverage: int) -> None:
-        self.leverages[contract, margin_mode] = leverage
-        for key, position in self.positions.items():
-            if key[:2] == (contract, margin_mode):
-                position.terms = attrs.evolve(position.terms, leverage=leverage)
-
-    def closable(self, terms: Terms) -> int:
-        position = self.positions.get(terms.position_key)
-        return max(0, -terms.sign * position.amount) if position else 0
 
     def resolve(self, client_id: str | None) -> Order | Algo | None:
         order = self._by_client_id.get(client_id or "")
@@ -105,7 +74,7 @@ class Book:
         self._check(terms, client_id)
         if any(trigger.is_met(terms.price or terms.contract.price) for trigger in exits):
             raise RefusedError(Reason.TRIGGER_PASSED)
-        order = self._submit(terms, exits)
+        order = self._submit(terms, exits, client_id=client_id or None)
         self._accept(order, client_id)
         return order
 
@@ -116,6 +85,7 @@ class Book:
         triggers: Sequence[Trigger] = (),
         trail: Trail | None = None,
         client_id: str | None = None,
+        exits: Sequence[Trigger] = (),
     ) -> Algo:
         self._check(terms, client_id)
         if type in ("tp", "sl", "tpsl"):
@@ -125,6 +95,7 @@ class Book:
             if any(trigger.is_met(terms.contract.price) for trigger in triggers):
                 raise RefusedError(Reason.TRIGGER_PASSED)
         algo = self._new_algo(terms, type, tuple(triggers))
+        algo.exits = tuple(exits)
         if trail:
             algo.trail = trail
             trail.follow(terms.contract.price, terms.sign)
@@ -138,32 +109,20 @@ class Book:
             self.algos[order.type].add(order)
             if order.state == "active":
                 self.waiting.append(order)
+                self.announce("placed", order)
         else:
             self.orders.add(order)
             if order.state == "open":
                 self._freeze(order)
+                self.announce("placed", order, self)
 
-    def record_fill(
-        self, order: Order, at: int, price: Decimal, volume: int, profit: Decimal, *, is_maker: bool
-    ) -> Fill:
-        terms, new_id = order.terms, self.market.new_id
-        fill = Fill(
-            new_id(at),
-            at,
-            at,
-            terms.contract,
-            order.order_id,
-            terms,
-            price,
-            volume,
-            profit,
-            is_maker,
-        )
+    def record_fill(self, order: Order, fill: Fill) -> list[Bill]:
         order.fills += (fill,)
         self.fills.add(fill)
-        for bill in bills_of(fill, new_id):
+        bills = bills_of(fill, self.market.new_id)
+        for bill in bills:
             self.bills.add(bill)
-        return fill
+        return bills
 
     def cancel(self, order: Order | Algo) -> None:
         if order.state not in ("open", "active"):
@@ -172,38 +131,46 @@ class Book:
         self._finish(order, "canceled")
 
     def fill(self, order: Order, volume: int, price: Decimal, *, is_maker: bool) -> None:
-        terms, now = order.terms, self.market.now()
-        closed = min(volume, self.closable(terms))
-        if terms.closes and closed < volume:  # the position shrank while the order rested
-            if closed:
-                self.fill(order, closed, price, is_maker=is_maker)
-            return self._finish(order, "canceled")
+        """One sweep, in fills of at most `largest_fill` that share their time and price."""
+        terms, now, match_id = order.terms, self.market.now(), None
+        # The position may have shrunk while the order rested.
+        left = possible = min(volume, self.closable(terms)) if terms.closes else volume
+        while left:
+            part = min(left, self.largest_fill or left)
+            left -= part
+            id, profit = self.market.new_id(now), self.profit_of(terms, part, price)
+            if self.readings().sweep_shares_trade_id:
+                match_id = match_id or id
+            fill = Fill(
+                id, now, now, terms.contract, order.order_id, terms, price, part, profit, is_maker
+            )
+            fill.match_id = match_id
+            self._execute(order, fill)
+        if possible < volume:
+            self._finish(order, "canceled")
 
-        position = self.positions.pop(terms.position_key, None) or Position(terms, now, now)
-        profit = (position.entry_price - price) * terms.sign * closed * terms.contract.size
-        fill = self.record_fill(order, now, price, volume, profit, is_maker=is_maker)
-        self.cash += profit - fill.fee
-        position.amount += terms.sign * closed
-        if opened := volume - closed:
-            position = position if position.amount else Position(terms, now, now)
-            held = abs(position.amount)
-            average = (position.entry_price * held + price * opened) / (held + opened)
-            position.entry_price = average.quantize(PRECISION)
-            position.amount += terms.sign * opened
-        position.updated = now
-        position.realised += profit
-        position.fees += fill.fee
-        if position.amount:
-            self.positions[terms.position_key] = position
+    def close(self, position: Position, client_id: str | None = None, source: str = "api") -> Order:
+        """Close all of a position at market."""
+        opened = position.terms
+        terms = Terms(
+            opened.contract,
+            OPPOSITE[opened.side],
+            opened.position_side,
+            opened.margin_mode,
+            abs(position.amount),
+            leverage=opened.leverage,
+            reduce_only=True,
+            source=source,
+        )
+        return self.place(terms, client_id) if source == "api" else self._submit(terms, ())
 
-        for attached in order.exits:
-            if attached.state == "dormant":
-                attached.state = "active"
-                self.record(attached)
-        if order.remaining:
-            self.orders.touch(order, now)
-            return self._freeze(order)
-        return self._finish(order, "filled")
+    def liquidate(self, position: Position) -> Order:
+        """Close a position at market, and keep its maintenance margin."""
+        forfeit, terms = position.maintenance_margin, position.terms
+        order = self.close(position, source=LIQUIDATOR)
+        self.pay(BillType.LIQUIDATION, -forfeit, terms.contract, terms.margin_mode)
+        self.announce("liquidation", self)
+        return order
 
     def react(self, contract: Contract) -> None:
         """Fill and fire whatever the contract's new price has reached."""
@@ -227,7 +194,14 @@ class Book:
             order.client_id = client_id
             self._by_client_id[client_id] = order
 
-    def _submit(self, terms: Terms, exits: Sequence[Trigger]) -> Order:
+    def _submit(
+        self,
+        terms: Terms,
+        exits: Sequence[Trigger],
+        *,
+        client_id: str | None = None,
+        parent_id: int | None = None,
+    ) -> Order:
         opened = terms.volume - self.closable(terms)
         if opened > 0 and terms.closes:
             raise RefusedError(Reason.NOTHING_TO_CLOSE)
@@ -235,6 +209,7 @@ class Book:
             raise RefusedError(Reason.MARGIN)
         market, now = self.market, self.market.now()
         order = Order(market.new_id(now), now, now, terms.contract, market.new_order_id(now), terms)
+        order.client_id, order.parent_id = client_id, parent_id
         order.exits = self._attach(terms, exits)
         self.record(order)
         takes = _is_marketable(terms)
@@ -243,6 +218,22 @@ class Book:
         elif takes or terms.time_in_force != "gtc":
             self._finish(order, "canceled")
         return order
+
+    def _execute(self, order: Order, fill: Fill) -> None:
+        self.record_fill(order, fill)
+        positions = self.settle(fill)
+        self.orders.touch(order, fill.created)
+        if order.remaining:
+            self._freeze(order)
+        else:
+            order.state = "filled"
+            del self.resting[order]
+        cause: Cause = "liquidation" if order.terms.source == LIQUIDATOR else "filled"
+        self.announce(cause, fill, order, *positions, self)
+        for attached in order.exits:
+            if attached.state == "dormant":
+                attached.state = "active"
+                self.record(attached)
 
     def _new_algo(self, terms: Terms, type: str, triggers: tuple[Trigger, ...]) -> Algo:
         now = self.market.now()
@@ -264,12 +255,14 @@ class Book:
         if isinstance(order, Algo):
             self.algos[order.type].touch(order, self.market.now())
             self.waiting.remove(order)
+            self.announce("canceled" if state == "canceled" else "fired", order)
             return
         self.orders.touch(order, self.market.now())
         del self.resting[order]
         for attached in order.exits:
             if attached.state == "dormant":
                 attached.state = "expired"
+        self.announce("canceled", order, self)
 
     def _watch(self, algo: Algo, price: Decimal) -> None:
         if trail := algo.trail:
@@ -296,8 +289,7 @@ class Book:
         )
         algo.fired_at_price = terms.contract.price
         try:
-            algo.child = self._submit(terms, algo.exits)
-            algo.child.parent_id = algo.order_id
+            algo.child = self._submit(terms, algo.exits, parent_id=algo.order_id)
         except RefusedError as refusal:
             algo.failure = refusal.reason
         self._finish(algo, "failed" if algo.failure else "effective")

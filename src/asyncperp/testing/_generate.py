@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import itertools
 import random
 from collections.abc import Iterator
 from decimal import Decimal
@@ -33,6 +34,12 @@ from ._records import (
 _LEAST_GAP = 50  # between the orders of a burst: 20 a second
 _FUNDING_INTERVAL = 8 * HOUR
 _FILLS_PER_ORDER = {0: 12, 1: 73, 2: 10, 3: 5}  # in percent
+_RARE_BILLS = {  # with the sign of the amount
+    BillType.TRANSFER_OUT: -1,
+    BillType.REBATE: 1,
+    BillType.LIQUIDATION: -1,
+    BillType.UNKNOWN: 1,
+}
 
 
 def made_up_terms(
@@ -125,6 +132,7 @@ class Generator:
             book.orders.extend(contract, orders)
             book.fills.extend(contract, fills)
             book.bills.extend(contract, bills)
+            book.backdate(bills)
 
     def add_funding_and_transfers(self, orders: int) -> None:
         rng = self.rng
@@ -135,11 +143,19 @@ class Generator:
             amount = Decimal(rng.randint(1, 10**6) * rng.choice((1, -1))).scaleb(-8)
             type = BillType.FUNDING_IN if amount > 0 else BillType.FUNDING_OUT
             id, mode = self.book.market.new_id(at), rng.choice(MARGIN_MODES)
-            self.book.bills.add(Bill(id, at, at, self.contract, type, amount, mode, at))
+            self._add(Bill(id, at, at, self.contract, type, amount, mode, at))
         for _ in range(min(3, orders // 10)):
             at, amount = rng.randrange(self.start, self.end), Decimal(rng.randint(1, 50) * 100)
             id = self.book.market.new_id(at)
-            self.book.bills.add(Bill(id, at, at, None, BillType.TRANSFER_IN, amount, "cross", id))
+            self._add(Bill(id, at, at, None, BillType.TRANSFER_IN, amount, "cross", id))
+
+    def add_rare_bills(self, count: int) -> None:
+        for type, sign in itertools.islice(itertools.cycle(_RARE_BILLS.items()), count):
+            at = self.rng.randrange(self.start, self.end)
+            amount = Decimal(sign * self.rng.randint(1, 10**9)).scaleb(-8)
+            contract = None if type is BillType.TRANSFER_OUT else self.contract
+            id = self.book.market.new_id(at)
+            self._add(Bill(id, at, at, contract, type, amount, "cross", id))
 
     def add_algos(self, count: int) -> None:
         for index, created in enumerate(self._times(count)):
@@ -147,6 +163,10 @@ class Generator:
             state = self.rng.choice(("canceled", "canceled", "effective", "failed"))
             mode, updated = ("isolated", "cross")[lap % 2], self._finish_time(created, rests=True)
             add_algo(self.book, self.contract, ALGO_TYPES[turn], state, mode, created, updated)
+
+    def _add(self, bill: Bill) -> None:
+        self.book.bills.add(bill)
+        self.book.backdate([bill])
 
     def _round_trips(self, fill_counts: list[int]) -> Iterator[Order]:
         """Orders that open and close in turn. Going back in time makes the last position flat."""

@@ -39,6 +39,7 @@ class Readings:
     empty_as_null: bool = _rule(False, True)
     header_family: Literal["both", "x-api", "x-bm"] = _rule("both", "x-api", "x-bm")
     clock_error: Literal["code", "verification"] = _rule("code", "verification")
+    sweep_shares_trade_id: bool = _rule(False, True)
 
     @classmethod
     def each(cls) -> list[Self]:

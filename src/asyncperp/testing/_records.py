@@ -19,6 +19,7 @@ MAX_LEVERAGE = 100
 
 MARGIN_MODES = ("cross", "isolated")
 ALGO_TYPES = ("trailing_stop", "trigger", "tp", "sl", "tpsl")
+LIQUIDATOR = "risk"  # the source of an order that liquidates
 OPPOSITE = {"buy": "sell", "sell": "buy"}
 
 
@@ -59,8 +60,10 @@ class BillType(enum.IntEnum):
     LIQUIDATION = 12
     TRANSFER_IN = 14
     TRANSFER_OUT = 15
+    REBATE = 29
     FUNDING_IN = 30
     FUNDING_OUT = 31
+    UNKNOWN = 999  # a type that no documentation lists
 
 
 @attrs.define(eq=False)
@@ -132,6 +135,7 @@ class Fill(Row):
     volume: int
     profit: Decimal
     is_maker: bool
+    match_id: int | None = None  # set when the fills of a sweep share it
 
     @property
     def turnover(self) -> Decimal:
@@ -235,6 +239,8 @@ class Position:
     entry_price: Decimal = ZERO
     realised: Decimal = ZERO
     fees: Decimal = ZERO
+    funding: Decimal = ZERO  # received
+    added_margin: Decimal = ZERO
 
     @property
     def cost(self) -> Decimal:
@@ -246,7 +252,7 @@ class Position:
 
     @property
     def margin(self) -> Decimal:
-        return (self.cost / self.terms.leverage).quantize(PRECISION)
+        return (self.cost / self.terms.leverage).quantize(PRECISION) + self.added_margin
 
     @property
     def maintenance_margin(self) -> Decimal:
@@ -259,4 +265,5 @@ class Position:
     @property
     def liquidation_price(self) -> Decimal:
         cushion = 1 / Decimal(self.terms.leverage) - MAINTENANCE_RATE
+        cushion += self.added_margin / self.cost if self.cost else 0
         return (self.entry_price * (1 - self.terms.sign * cushion)).quantize(PRECISION)

@@ -118,6 +118,12 @@ class Simulator:
         for book in self._books:
             book.react(listed)
 
+    def pay_funding(self, contract: str, rate: Amount = "0.0001") -> None:
+        """Settle funding now on every open position. At a positive rate, longs pay."""
+        listed, fraction = self._market.contract(contract), to_decimal("rate", rate)
+        for book in self._books:
+            book.pay_funding(listed, fraction)
+
     def inject(
         self,
         fault: Fault | str,
@@ -253,7 +259,8 @@ class Simulator:
             raise ValueError(f"UID {uid} already has an account: add_key() gives it another key")
         book = venue.blank_book()
         book.hedged = check_choice("position_mode", position_mode, ("hedge", "one_way")) == "hedge"
-        book.cash = to_decimal("balance", balance)
+        book.opening = book.cash = to_decimal("balance", balance)
+        book.readings = lambda: self.readings
         self._books.append(book)
         login = Login(uid, api_secret or "", memo, api, book)
         return Account(venue, login, api_key, self._rng(f"account {len(self._books)}"))

@@ -1,7 +1,19 @@
 """Records as HTX's V5 API shows them."""
 
 from .._book import Book
-from .._records import PRECISION, ZERO, Algo, Bill, Contract, Fill, Order, Position, Terms, Trigger
+from .._records import (
+    LIQUIDATOR,
+    PRECISION,
+    ZERO,
+    Algo,
+    Bill,
+    Contract,
+    Fill,
+    Order,
+    Position,
+    Terms,
+    Trigger,
+)
 from .._wire import Json, plain
 
 
@@ -59,8 +71,8 @@ def fill(fill: Fill) -> Json:
     return {
         **_common(fill, fill.terms),
         "order_id": str(fill.order_id),
-        "trade_id": str(fill.id % 10**12),
-        "order_type": "1",
+        "trade_id": str((fill.match_id or fill.id) % 10**12),
+        "order_type": "3" if fill.terms.source == LIQUIDATOR else "1",
         "type": fill.terms.type,
         "role": "MAKER" if fill.is_maker else "TAKER",
         "trade_price": plain(fill.price),

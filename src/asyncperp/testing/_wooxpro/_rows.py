@@ -3,6 +3,7 @@
 from .._book import Book
 from .._records import (
     HOUR,
+    LIQUIDATOR,
     MAX_LEVERAGE,
     Algo,
     Bill,
@@ -25,10 +26,14 @@ FLOWS = {
     1: ("Transfer", (BillType.TRANSFER_IN, BillType.TRANSFER_OUT)),
     2: ("Realized PNL", (BillType.CLOSE_LONG, BillType.CLOSE_SHORT)),
     3: ("Funding Fee", (BillType.FUNDING_IN, BillType.FUNDING_OUT)),
-    4: ("Commission Fee", tuple(type for type in BillType if type.name.endswith("FEE"))),
+    4: (
+        "Commission Fee",
+        (*(type for type in BillType if "FEE" in type.name), BillType.REBATE),
+    ),
     5: ("Liquidation Clearance", (BillType.LIQUIDATION,)),
 }
 FLOW_OF: dict[int, int] = {type: flow for flow, (_, types) in FLOWS.items() for type in types}
+FLOW_OF[BillType.UNKNOWN] = 99
 
 _SIDE_NUMBERS = {meaning: number for number, meaning in SIDES.items()}
 _FUNDING_INTERVAL = 8 * HOUR
@@ -47,6 +52,8 @@ def client_id(order: Order | Algo) -> str:
 def order_type(order: Order | Algo) -> str:
     if isinstance(order, Algo):
         return "trailing" if order.trail else "planorder"
+    if order.terms.source == LIQUIDATOR:
+        return "liquidate"
     return "market" if order.terms.type == "market" else "limit"
 
 
@@ -113,7 +120,7 @@ def bill(bill: Bill) -> Json:
     return {
         "symbol": symbol(bill.contract) if bill.contract else "",
         "flow_type": FLOW_OF[bill.type],
-        "type": FLOWS[FLOW_OF[bill.type]][0],
+        "type": FLOWS.get(FLOW_OF[bill.type], ("Adjustment",))[0],
         "amount": plain(bill.amount),
         "asset": "USDT",
         "account": "futures",
@@ -253,5 +260,5 @@ def _position(position: Position) -> Json:
         "position_cross": plain(position.margin),
         "maintenance_margin": plain(position.maintenance_margin),
         "current_fee": plain(position.fees),
-        "realized_value": plain(position.realised - position.fees),
+        "realized_value": plain(position.realised - position.fees + position.funding),
     }

@@ -44,9 +44,7 @@ def place_plan_order(query: Query) -> Json:
         order_price=params.price("executive_price", terms.contract) if type == "limit" else None,
         price_type=_price_type(params, "price_type"),
     )
-    presets = _presets(params, terms)
-    algo = query.book.place_algo(terms, trigger.name, [trigger])
-    algo.exits = presets
+    algo = query.book.place_algo(terms, trigger.name, [trigger], exits=_presets(params, terms))
     return {"order_id": algo.order_id}
 
 
