@@ -66,7 +66,7 @@ class Listener(Protocol):
     """Called from the task that drains the socket, so no method may wait."""
 
     def on_frame(self, frame: Frame) -> None:
-        """May come before `on_up`. If it raises, the frame is unreadable: a reconnection follows."""
+        """May come before `on_up`. If it cannot read the frame it raises, and we reconnect."""
 
     def on_up(self) -> None:
         """The socket is logged in and every topic is acknowledged, at first or again."""

@@ -12,3 +12,10 @@ TRAILING_CANCEL = bucket("htx.trailing_cancel", 5, 1)
 TRAILING_CANCEL_ALL = bucket("htx.trailing_cancel_all", 5, 1)
 OTHER_STRATEGY = bucket("htx.other_strategy", 5, 1)
 ASSET_MODE = bucket("htx.asset_mode", 1, 10)
+
+MARKET = bucket("htx.market", 800, 1, public=True)
+# The venue counts these two for each socket. Counting them for the whole IP address is safe.
+SUBSCRIBE = bucket("htx.subscribe", 40, 1, public=True)
+SOCKET_REQUEST = bucket("htx.socket_request", 50, 1, public=True)
+# The venue states no limit on new connections.
+CONNECT = bucket("htx.connect", 10, 1, public=True)
