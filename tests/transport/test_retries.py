@@ -345,3 +345,36 @@ async def test_a_closed_client_sends_nothing():
     with pytest.raises(InvalidRequestError, match="closed"):
         await woo.balance()
     assert len(sim.calls) == 6
+
+
+@pytest.mark.parametrize("step", [-3600, 3600])
+async def test_setting_the_machines_clock_does_not_move_the_venues(step, clock, monkeypatch):
+    def venue(request):
+        stamps.append(request.url.params["Timestamp"])
+        return httpx.Response(200, json=OK | {"ts": int(clock.time() * 1000)})
+
+    stamps = []
+    htx = mocked(HtxClient, venue)
+    await htx.positions()
+    monkeypatch.setattr(time, "time", lambda: clock.time() + step)
+    await htx.positions()
+
+    assert stamps[0] == stamps[1]
+    assert htx.clock_skew == pytest.approx(-step, abs=0.01)
+
+
+@pytest.mark.parametrize(("accepted", "tries"), [("X-API", 2), ("X-BM", 3), (None, 3)])
+async def test_each_header_family_is_tried_alone_once(accepted, tries):
+    def venue(request):
+        sent.append([name for name in ("X-API", "X-BM") if f"{name}-KEY" in request.headers])
+        return httpx.Response(
+            200, json={"code": 1000 if sent[-1] == [accepted] else 30002, "data": []}
+        )
+
+    sent = []
+    woo = mocked(WooXProClient, venue)
+    results = [await asyncio.gather(woo.balance(), return_exceptions=True) for _ in range(2)]
+
+    assert [isinstance(result, AuthenticationError) for [result] in results] == [not accepted] * 2
+    assert sent[:tries] == [["X-API", "X-BM"], ["X-API"], ["X-BM"]][:tries]
+    assert sent[tries:] == [[accepted] if accepted else ["X-API", "X-BM"]]

@@ -51,8 +51,7 @@ UNREACHABLE = Rule(errors.UnavailableError, reread=True, resend=True)
 PROXY_CURE = "Give the proxy its user and password: http://user:password@host:port"
 BLOCKED = Rule(
     errors.BlockedError,
-    advice="This is a network block, not a fault in the key: a firewall such as Cloudflare, or a "
-    "proxy, refuses this address or region. Try another network or host",
+    advice="A firewall such as Cloudflare blocks this network: try another one",
 )
 CLOSED = Rule(errors.UnavailableError, reread=True)
 BUSY = Rule(errors.UnavailableError, reread=True, in_doubt=True)
