@@ -45,10 +45,14 @@ class Order(_Record):
     side: Side | None
     position_side: PositionSide | None
     type: str | None
-    """market, limit or post_only; for an algo order tp, sl, tpsl, trigger or trailing_stop."""
+    """market, limit or post_only; for an algo order tp, sl, tpsl, trigger or trailing_stop; and
+    liquidation or adl for one that the venue forced."""
 
     state: Literal["open", "filled", "canceled", "rejected"] | None
-    """An order that was cancelled after it filled in part is `canceled`: see `filled`."""
+    """An order that was cancelled after it filled in part is `canceled`: see `filled`.
+
+    An algo order is `filled` once it has fired, whatever becomes of the order that it placed.
+    """
 
     price: Decimal | None
     volume: Decimal | None

@@ -42,14 +42,15 @@ _TEXT = {
         contract_type=swap state=filled time_in_force=gtc price=3100.5 price_match:null volume=3
         lever_rate:5 reduce_only:false price_protect:false trade_avg_price=3100.5 trade_volume=3
         trade_turnover=93.015 fee=-0.018603 fee_currency=USDT profit=0 cancel_reason:null
-        cancel_volume=0 self_match_prevent=cancel_taker""",
+        cancel_volume=0 self_match_prevent=cancel_taker real_profit=0""",
     v5.AlgoOrder: f"""{_V5} {_V5_EXITS} algo_id=1600000000000000008 algo_client_order_id:null
         type=trailing_stop state=effective volume=3 price= price_match= trigger_price=
         trigger_price_type= active_price=3200 callback_rate=0.015 order_price_type=optimal_5
         reduce_only:true actual_volume=3 actual_price=3152 actual_time={AT} relation_order_id=9""",
     v5.Fill: f"""{_V5} trade_id=501 order_id=1600000000000000007 client_order_id=77 type=limit
         contract_type=swap order_type=1 role=MAKER trade_price=3100.5 trade_volume=3 profit=0
-        trade_turnover=93.015 trade_fee=0.018603 fee_currency=USDT deduction_price=""",
+        trade_turnover=93.015 trade_fee=0.018603 fee_currency=USDT deduction_price=
+        deduction_currency= deduction_amount=""",
     v5.Bill: f"""id=88 type=31 currency=USDT amount=-0.000000000000000321 contract_code=ETH-USDT
         margin_mode=cross created_time={AT}""",
     v5.Position: f"""{_V5_MARGIN} contract_code=ETH-USDT contract_type=swap position_side=short

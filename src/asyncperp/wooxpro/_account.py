@@ -1,5 +1,6 @@
 """Positions, balance, leverage and contract details."""
 
+from asyncperp import unified
 from asyncperp._client.base import Methods
 from asyncperp._values import arguments as check
 from asyncperp._values.terms import MarginMode
@@ -21,6 +22,9 @@ class AccountMethods(Methods):
     async def balance(self) -> list[Balance]:
         """One entry for each currency."""
         return await self._session.call(api.BALANCE, {})
+
+    async def balances(self) -> list[unified.Balance]:
+        return [row.unified() for row in await self._session.call(api.BALANCE, {})]
 
     async def set_leverage(
         self, contract: str, lever_rate: int, *, margin_mode: MarginMode | str

@@ -1,15 +1,17 @@
 from datetime import datetime
 from decimal import Decimal
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 from attrs import frozen
 
-from asyncperp._values.arguments import EXACT
+from asyncperp import unified as records
+from asyncperp._values.arguments import EXACT, Amount, choice, require
 from asyncperp._values.hooks import read_decimal, read_int, read_time
 from asyncperp._values.models import ContractModel, Model, wire
 from asyncperp._values.terms import MarginMode, PositionSide
 from asyncperp._values.times import ticks
+from asyncperp.wooxpro import _unified
 
 
 class OrderSide(IntEnum):
@@ -93,6 +95,9 @@ class Order(_AnyOrder):
     callback_rate: Decimal | None = wire(read=_fraction)
     """A fraction, as everywhere in asyncperp. The venue's percentage is in `raw`."""
 
+    def unified(self) -> records.Order:
+        return _unified.order(self)
+
 
 @frozen(kw_only=True)
 class AlgoOrder(_AnyOrder):
@@ -103,6 +108,9 @@ class AlgoOrder(_AnyOrder):
     plan_category: int | None = None
     price_way: int | None = None
     price_type: int | None = None
+
+    def unified(self) -> records.Order:
+        return _unified.algo_order(self)
 
 
 @frozen(kw_only=True)
@@ -129,6 +137,14 @@ class Fill(Model):
         """Positive for a cost and negative for a rebate, as on every model."""
         return self.paid_fees
 
+    def unified(self, position_mode: Literal["hedge", "one_way"] = "hedge") -> records.Fill:
+        """The row does not say which mode it traded in. In one-way mode, give `position_mode`.
+
+        Only `position_side` depends on it.
+        """
+        mode = choice("position_mode", position_mode, ("hedge", "one_way"))
+        return _unified.fill(self, mode == "one_way")
+
 
 @frozen(kw_only=True)
 class Bill(Model):
@@ -151,6 +167,9 @@ class Bill(Model):
         parts = (self.tran_id, ticks(self.created_at), self.symbol, self.type, self.flow_type)
         return ":".join(map(str, (*parts, self.asset, amount, self.occurrence)))
 
+    def unified(self) -> records.Bill:
+        return _unified.bill(self)
+
 
 @frozen(kw_only=True)
 class Position(Model):
@@ -165,6 +184,8 @@ class Position(Model):
     account: str | None = None
     opened_at: datetime | None = wire("open_timestamp")
     updated_at: datetime | None = wire("timestamp")
+    """The time of the reply, not of the last change."""
+
     entry_price: Decimal | None = None
     open_avg_price: Decimal | None = None
     close_avg_price: Decimal | None = None
@@ -182,6 +203,23 @@ class Position(Model):
     unrealized_pnl: Decimal | None = None
     realized_value: Decimal | None = None
 
+    def unified(self) -> records.Position:
+        return _unified.position(self)
+
+    @staticmethod
+    def _adapt(row: dict[str, Any]) -> dict[str, Any]:
+        """Reads the names of the route's first version too."""
+        side = {"1": "long", "2": "short"}.get(str(row.get("position_type")))
+        older = {
+            "position_side": side,
+            "open_type": row.get("margin_type"),
+            "unrealized_pnl": row.get("unrealized_value"),
+        }
+        if side and row.get("position_mode") == _unified.ONE_WAY:
+            amount = "-" * (side == "short") + str(row.get("current_amount", 0)).lstrip("-")
+            older |= {"position_side": "both", "position_amount": amount}
+        return older | row
+
 
 @frozen(kw_only=True)
 class Balance(Model):
@@ -191,6 +229,9 @@ class Balance(Model):
     frozen_balance: Decimal | None = None
     position_deposit: Decimal | None = None
     unrealized: Decimal | None = None
+
+    def unified(self) -> records.Balance:
+        return _unified.balance(self)
 
 
 @frozen(kw_only=True)
@@ -212,6 +253,8 @@ class Contract(ContractModel):
     funding_at: datetime | None = wire("funding_time")
     funding_interval_hours: int | None = None
     funding_rate: Decimal | None = None
+    """Seen to match neither the last rate nor the next: use the client's `funding`."""
+
     expected_funding_rate: Decimal | None = None
     min_volume: Decimal | None = None
     max_volume: Decimal | None = None
@@ -233,6 +276,21 @@ class Contract(ContractModel):
     @property
     def _tick(self) -> Decimal:
         return self.price_precision
+
+    def to_contracts(self, coins: Amount) -> int:
+        self._require_coins()
+        return super().to_contracts(coins)
+
+    def to_coins(self, volume: Amount) -> Decimal:
+        self._require_coins()
+        return super().to_coins(volume)
+
+    def _require_coins(self) -> None:
+        require(
+            self.quote_currency != "USD" and not self.symbol.endswith("USD"),
+            f"{self.symbol} is coin-margined: its contract_size counts dollars, so the coins in "
+            "a contract depend on the price",
+        )
 
 
 @frozen(kw_only=True)

@@ -5,9 +5,11 @@ from typing import Any
 
 from attrs import frozen
 
+from asyncperp import unified as records
 from asyncperp._values.hooks import read_cursor, read_text
 from asyncperp._values.models import Model, wire
 from asyncperp._values.terms import MarginMode, Side
+from asyncperp.htx.legacy import _unified
 
 
 class Offset(StrEnum):
@@ -134,6 +136,9 @@ class Order(_TradedOrder):
     self_match_prevent: int | None = None
     self_match_prevent_new: str | None = None
 
+    def unified(self) -> records.Order:
+        return _unified.order(self)
+
 
 @frozen(kw_only=True)
 class TrailingOrder(_ContractOrder):
@@ -152,6 +157,9 @@ class TrailingOrder(_ContractOrder):
     reduce_only: bool | None = None
     fail_code: int | None = None
     fail_reason: str | None = None
+
+    def unified(self) -> records.Order:
+        return _unified.trailing_order(self)
 
 
 @frozen(kw_only=True)
@@ -178,6 +186,9 @@ class TpslOrder(_AnyOrder):
     fail_code: int | None = None
     fail_reason: str | None = None
 
+    def unified(self) -> records.Order:
+        return _unified.tpsl_order(self)
+
 
 @frozen(kw_only=True)
 class OrderWithTpsl(_TradedOrder):
@@ -185,6 +196,9 @@ class OrderWithTpsl(_TradedOrder):
     client_order_id: str | None = None
     created_at: datetime | None = None
     canceled_at: datetime | None = None
+
+    def unified(self) -> records.Order:
+        return _unified.order(self)
 
 
 @frozen(kw_only=True)

@@ -1,5 +1,6 @@
 """Positions, balance, leverage and contract details."""
 
+from asyncperp import unified
 from asyncperp._client.base import Methods
 from asyncperp._values import arguments as check
 from asyncperp._values.terms import MarginMode, PositionSide
@@ -16,6 +17,9 @@ class AccountMethods(Methods):
 
     async def balance(self) -> Balance:
         return await self._session.call(api.BALANCE, {})
+
+    async def balances(self) -> list[unified.Balance]:
+        return [row.unified() for row in (await self._session.call(api.BALANCE, {})).details]
 
     async def get_leverage(
         self, contract: str | None = None, *, margin_mode: MarginMode | str | None = None

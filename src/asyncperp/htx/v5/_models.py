@@ -5,9 +5,11 @@ from typing import Any
 
 from attrs import frozen
 
+from asyncperp import unified as records
 from asyncperp._values.hooks import read_cursor, read_int, read_text
 from asyncperp._values.models import ContractModel, Model, wire
 from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
+from asyncperp.htx.v5 import _unified
 
 
 class OrderState(StrEnum):
@@ -47,8 +49,8 @@ def _levers(value: Any, _: object) -> tuple[int, ...] | None:
 
 @frozen(kw_only=True)
 class Listed(Model):
-    id: str = wire(read=read_cursor, required=True)
-    """The paging cursor. It is not the order's id."""
+    id: str | None = wire(read=read_cursor)
+    """The paging cursor. It is not the order's id, and a cancelled order may have none."""
 
     created_at: datetime = wire("created_time", required=True)
     contract_code: str | None = None
@@ -57,7 +59,7 @@ class Listed(Model):
     @property
     def key(self) -> str:
         """What tells this row from every other of its kind."""
-        return self.id
+        return str(self.id)
 
 
 @frozen(kw_only=True)
@@ -105,6 +107,8 @@ class Order(_AnyOrder):
     cancel_reason: str | None = None
     cancel_volume: Decimal | None = None
     self_match_prevent: str | None = None
+    real_profit: Decimal | None = None
+    """Counted from the opening price, so with what earlier settlements paid out."""
 
     @property
     def key(self) -> str:
@@ -115,11 +119,15 @@ class Order(_AnyOrder):
         """Positive for a cost and negative for a rebate, as on every model."""
         return self.fee and self.fee.copy_negate()
 
+    def unified(self) -> records.Order:
+        return _unified.order(self)
+
 
 @frozen(kw_only=True)
 class AlgoOrder(_AnyOrder):
     """Only the fields of its own `type` are set."""
 
+    id: str = wire(read=read_cursor, required=True)
     algo_id: str
     algo_client_order_id: str | None = None
     type: AlgoType | None = None
@@ -143,9 +151,13 @@ class AlgoOrder(_AnyOrder):
         """The `algo_id`, by the name that `Placement` and the methods give it."""
         return self.algo_id
 
+    def unified(self) -> records.Order:
+        return _unified.algo_order(self)
+
 
 @frozen(kw_only=True)
 class Fill(_Traded):
+    id: str = wire(read=read_cursor, required=True)
     trade_id: str | None = None
     order_id: str | None = None
     client_order_id: str | None = None
@@ -159,25 +171,36 @@ class Fill(_Traded):
     trade_volume: Decimal | None = None
     trade_turnover: Decimal | None = None
     trade_fee: Decimal | None = None
-    """Positive when paid, unlike an order's `fee`."""
+    """Positive when paid, unlike an order's `fee`. It is counted in USDT."""
 
     fee_currency: str | None = None
+    """The coins that the fee was paid with, such as TRX,USDT."""
+
     deduction_price: Decimal | None = None
     profit: Decimal | None = None
+    deduction_currency: str | None = None
+    deduction_amount: Decimal | None = None
 
     @property
     def fee_paid(self) -> Decimal | None:
         """Positive for a cost and negative for a rebate, as on every model."""
         return self.trade_fee
 
+    def unified(self) -> records.Fill:
+        return _unified.fill(self)
+
 
 @frozen(kw_only=True)
 class Bill(Listed):
+    id: str = wire(read=read_cursor, required=True)
     type: str | None = None
     """3-4 closing profit, 5-8 fees, 14-15 and 34-39 transfers, 30-31 funding, among others."""
 
     currency: str | None = None
     amount: Decimal | None = None
+
+    def unified(self) -> records.Bill:
+        return _unified.bill(self)
 
 
 @frozen(kw_only=True)
@@ -209,6 +232,9 @@ class Position(_Margined):
     profit_rate: Decimal | None = None
     adl_risk_percent: Decimal | None = None
 
+    def unified(self) -> records.Position:
+        return _unified.position(self)
+
 
 @frozen(kw_only=True)
 class _Funds(_Margined):
@@ -222,11 +248,16 @@ class _Funds(_Margined):
 class CurrencyBalance(_Funds):
     currency: str
     available: Decimal | None = None
+    """It does not fall when an order takes margin: `available_margin` does."""
+
     withdraw_available: Decimal | None = None
     initial_margin_rate: Decimal | None = None
     voucher: Decimal | None = None
     isolated_equity: Decimal | None = None
     isolated_profit_unreal: Decimal | None = None
+
+    def unified(self) -> records.Balance:
+        return _unified.balance(self)
 
 
 @frozen(kw_only=True)
