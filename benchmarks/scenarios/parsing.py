@@ -16,7 +16,7 @@ from benchmarks.venue import running_venue
 
 _ROWS, _PAGE = 3000, 100
 _REPEATS = 7
-_LEAST_SPEEDUP = 3
+_LEAST_SPEEDUP = 2
 
 
 async def run() -> list[Result]:

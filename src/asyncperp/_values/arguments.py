@@ -3,11 +3,13 @@
 import os
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, timedelta
-from decimal import Context, Decimal, InvalidOperation
+from decimal import Decimal, InvalidOperation
 from enum import Enum
 from typing import Any, TypeAlias, TypeVar
 
 from asyncperp._values.json import plain
+from asyncperp._values.scalars import EXACT as EXACT
+from asyncperp._values.scalars import denoised, may_have_lost_digits, native
 from asyncperp._values.times import EPOCH
 from asyncperp.errors import AuthenticationError, InvalidRequestError
 
@@ -17,11 +19,10 @@ Identifier: TypeAlias = str | int
 
 T = TypeVar("T")
 
-EXACT = Context(prec=200)
-"""For arithmetic on amounts, which must not round to the precision that the program has set."""
-
 _PADDING = " \t\r\n\u00a0\u200b\ufeff"
 _QUOTES = "\"'\u2018\u2019\u201c\u201d"
+# A PEM file's first line, and how Ed25519's private and public keys begin without it.
+_KEY_PAIR_MARKS = ("-----BEGIN", "MC4CAQAwBQYDK2Vw", "MCowBQYDK2Vw")
 _LEAST_CALLBACK = Decimal("0.001")
 # The least rate is 0.1%, so every rate mistakenly written in percent is at least this.
 _AMBIGUOUS_CALLBACK = Decimal("0.1")
@@ -37,8 +38,9 @@ def optional(check: Callable[..., T], name: str, value: object, *rest: Any) -> T
 
 
 def number(name: str, value: object) -> Decimal:
+    given = native(value)
     try:
-        result = Decimal(str(value))
+        result = denoised(given) if isinstance(given, float) else Decimal(str(given), EXACT)
     except InvalidOperation:
         raise InvalidRequestError(f"{name} must be a number, not {value!r}") from None
     require(result.is_finite(), f"{name} must be a finite number, not {value!r}")
@@ -91,8 +93,12 @@ def callback_rate(value: object) -> Decimal:
 
 
 def flag(name: str, value: object) -> bool:
-    require(value in (True, False), f"{name} must be True or False, not {value!r}")
-    return bool(value)
+    given = native(value)
+    require(
+        isinstance(given, int | float | Decimal) and given in (True, False),
+        f"{name} must be True or False, not {value!r}",
+    )
+    return bool(given)
 
 
 def bit(name: str, value: object) -> int:
@@ -100,7 +106,14 @@ def bit(name: str, value: object) -> int:
 
 
 def text(name: str, value: object) -> str:
-    result = str(value).strip() if type(value) is int or isinstance(value, str) else ""
+    given = native(value)
+    if isinstance(given, float) and given.is_integer():  # as pandas holds a column with a blank
+        require(
+            not may_have_lost_digits(value),
+            f"{name} is a float, {value!r}, and has lost its last digits. Read ids as text",
+        )
+        given = int(given)
+    result = str(given).strip() if type(given) is int or isinstance(given, str) else ""
     require(result and result.isprintable(), f"{name} must be text and not empty, not {value!r}")
     return result
 
@@ -127,7 +140,8 @@ def keywords(given: Iterable[str], allowed: type) -> None:
 
 def choice(name: str, value: object, options: Iterable[T]) -> T:
     """One of some enum members or strings, by value or by name, in any case."""
-    spelled = str(value).strip().lower()
+    given = native(value)
+    spelled = str(denoised(given) if isinstance(given, float) else given).strip().lower()
     names = []
     for option in options:
         names.append(option.name.lower() if isinstance(option, Enum) else str(option))
@@ -140,7 +154,8 @@ def several(name: str, value: object, check: Callable[..., T], *rest: Any) -> li
     """One value, a collection of them, or text with commas."""
     if isinstance(value, str):
         value = value.split(",")
-    items = list(value) if isinstance(value, Iterable) else [value]
+    single = isinstance(value, bytes) or getattr(value, "shape", None) == ()
+    items = list(value) if isinstance(value, Iterable) and not single else [value]
     require(items, f"{name} must not be empty")
     return list(dict.fromkeys(check(name, item, *rest) for item in items))
 
@@ -150,6 +165,8 @@ def choices(name: str, value: object, options: Iterable[object]) -> str:
 
 
 def moment(name: str, value: object) -> datetime:
+    value = native(value)
+    require(str(value) != "NaT", f"{name} is NaT, a missing time")
     if isinstance(value, str):
         value = _from_iso(name, value.strip())
     if isinstance(value, datetime):
@@ -165,7 +182,8 @@ def moment(name: str, value: object) -> datetime:
             f"{name} must be an aware datetime, a date or ISO 8601 text, not {value!r}"
         )
     require(value >= EPOCH and value.year < 9999, f"{name} must lie between 1970 and 9998")
-    return value.astimezone(UTC)
+    utc = value.astimezone(UTC)
+    return datetime.combine(utc.date(), utc.timetz())  # a subclass has arithmetic of its own
 
 
 def _from_iso(name: str, value: str) -> date:
@@ -203,6 +221,11 @@ def credential(name: str, value: object) -> str:
     cleaned = value.strip(_PADDING + _QUOTES) if isinstance(value, str) else ""
     if not cleaned:
         raise AuthenticationError(f"{name} is missing, empty or not text")
+    if any(mark in cleaned for mark in _KEY_PAIR_MARKS):
+        raise AuthenticationError(
+            f"{name} is an Ed25519 or other PEM key, and asyncperp signs with HMAC only. "
+            "Create an API key of the HMAC kind, which comes with a secret on one line"
+        )
     if not (cleaned.isascii() and cleaned.isprintable()):
         raise AuthenticationError(f"{name} holds a line break or a character that no key has")
     return cleaned

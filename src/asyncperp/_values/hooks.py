@@ -10,6 +10,7 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any, TypeAlias
 
+from asyncperp._values.scalars import EXACT
 from asyncperp._values.times import EPOCH, MILLISECOND
 
 Hook: TypeAlias = Callable[[Any, Any], Any]
@@ -38,8 +39,10 @@ def read_decimal(value: Any, _: object = None) -> Decimal | None:
     kind = type(value)
     if value is None or (kind is str and value in _BLANK):
         return None
-    if (kind is str or kind is Decimal or kind is int) and (number := Decimal(value)).is_finite():
-        return number
+    if kind is str or kind is Decimal or kind is int:
+        number = Decimal(value, EXACT)
+        if number.is_finite():
+            return number
     raise ValueError(f"expected a number, got {value!r}")
 
 

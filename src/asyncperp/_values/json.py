@@ -7,6 +7,8 @@ from typing import Any
 
 import msgspec
 
+from asyncperp._values.scalars import denoised, native
+
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
 
 
@@ -19,7 +21,7 @@ def loads(body: bytes) -> Any:
 
 def dumps(value: Any) -> str:
     """Compact JSON, with decimals as bare numbers in plain digits."""
-    match value:
+    match value := native(value):
         case dict():
             members = (f"{json.dumps(str(key))}:{dumps(item)}" for key, item in value.items())
             return "{" + ",".join(members) + "}"
@@ -33,7 +35,7 @@ def dumps(value: Any) -> str:
 
 def plain(number: Decimal | float) -> str:
     """Digits with no exponent, which neither venue is known to read."""
-    exact = Decimal(str(number))
+    exact = denoised(number) if isinstance(number, float) else number
     if not exact.is_finite():
         raise ValueError(f"{number} is not a finite number")
     return format(exact, "f")

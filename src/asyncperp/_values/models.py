@@ -14,10 +14,20 @@ from asyncperp._values.hooks import Hook
 from asyncperp.errors import AsyncPerpError
 
 
-def wire(name: str | None = None, read: Hook | None = None, *, required: bool = False) -> Any:
-    """A field that the venue calls `name`, or whose value needs `read` to make sense of it."""
+def wire(
+    name: str | None = None,
+    read: Hook | None = None,
+    *,
+    required: bool = False,
+    strict: bool = False,
+) -> Any:
+    """A field that the venue calls `name`, or whose value needs `read` to make sense of it.
+
+    An optional field that cannot be read becomes `None`. Where that would mislead, as a position
+    with no size looks flat, `strict` fails the reply instead. The field may still be absent.
+    """
     default = attrs.NOTHING if required else None
-    return attrs.field(default=default, metadata={"name": name, "read": read})
+    return attrs.field(default=default, metadata={"name": name, "read": read, "strict": strict})
 
 
 @frozen(kw_only=True)
@@ -80,8 +90,8 @@ class ContractModel(Model):
     ) -> Decimal:
         """The price as a multiple of the contract's tick."""
         mode = _ROUNDING[check.choice("rounding", rounding, _ROUNDING)]
-        steps = EXACT.divide(check.positive("price", price), self._tick).to_integral_value(mode)
-        return _multiple(int(steps), self._tick)
+        steps = EXACT.divide(check.positive("price", price), self._tick)
+        return _multiple(int(steps.to_integral_value(mode, EXACT)), self._tick)
 
     def to_contracts(self, coins: Amount) -> int:
         """The whole contracts that fit into `coins`, so never more than was asked for."""

@@ -1,6 +1,9 @@
 """From parsed JSON to models, through cattrs."""
 
+import logging
+from collections.abc import Callable
 from enum import Enum
+from functools import cache, partial
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -13,6 +16,8 @@ from asyncperp._values.hooks import HOOKS, Hook, enum_hook, read_id, required
 from asyncperp._values.models import Model
 
 T = TypeVar("T")
+
+_log = logging.getLogger("asyncperp")
 
 
 def structure(data: object, shape: type[T]) -> T:
@@ -41,48 +46,55 @@ def _field_hook(field: "attrs.Attribute[Any]") -> Hook | None:
     return required(hook) if hook and NoneType not in kinds else hook
 
 
-def _thawed(model: type[Model]) -> Any:
-    """A subclass with the same slots that is filled by plain assignment.
+def _forgiving(model: type[Model], field: "attrs.Attribute[Any]") -> Hook | None:
+    """The field's hook, but an optional value in a form that it cannot read becomes `None`."""
+    hook = _field_hook(field)
+    if hook is None or field.metadata.get("strict") or NoneType not in get_args(field.type):
+        return hook
 
-    A frozen class's `__init__` takes as long as all the rest of the structuring.
-    """
-    plain = {"__setattr__": object.__setattr__, "__delattr__": object.__delattr__, "__slots__": ()}
-    return attrs.define(
-        type(model.__name__, (model,), plain),
-        eq=False,
-        repr=False,
-        on_setattr=attrs.setters.NO_OP,
-        field_transformer=lambda _, fields: [field.evolve(init=False) for field in fields],
+    def read(value: Any, kind: object) -> object:
+        try:
+            return hook(value, kind)
+        except (ValueError, TypeError, ArithmeticError):
+            _report_once(model, field.name)
+            return None
+
+    return read
+
+
+@cache
+def _report_once(model: type[Model], name: str) -> None:
+    # Logged, because a program may turn warnings into errors, and would then lose the reply.
+    _log.warning(
+        "%s.%s (%s) came in a form that asyncperp cannot read. "
+        "It is None in such rows, and their `raw` holds what the venue sent",
+        model.__name__,
+        name,
+        model.__module__.rpartition(".")[0],
     )
+
+
+def _builder(model: type[Model], hook_of: Callable[["attrs.Attribute[Any]"], Hook | None]) -> Hook:
+    overrides: dict[str, Any] = {
+        field.name: override(rename=field.metadata.get("name"), struct_hook=hook_of(field))
+        for field in attrs.fields(model)
+    }
+    overrides["raw"] = override(struct_hook=lambda row, _: row)
+    return make_dict_structure_fn(model, _converter, **overrides)
 
 
 def _model_hook(model: type[Model]) -> Hook:
-    overrides: dict[str, Any] = {
-        field.name: override(rename=field.metadata.get("name"), struct_hook=_field_hook(field))
-        for field in attrs.fields(model)
-    }
-    overrides["raw"] = override(omit=True)
-    thawed = _thawed(model)
-    # With detailed validation, cattrs would drop the errors of fields that are set after __init__.
-    build = make_dict_structure_fn(
-        thawed,
-        _converter,
-        _cattrs_include_init_false=True,
-        _cattrs_detailed_validation=False,
-        **overrides,
-    )
+    quick = _builder(model, _field_hook)
+    careful = _builder(model, partial(_forgiving, model))
 
     def hook(row: Any, _: object) -> object:
         if not isinstance(row, dict):
             raise ValueError(f"expected an object, got {row!r}")
+        fields = model._adapt(row) | {"raw": row}
         try:
-            result = build(model._adapt(row), thawed)
-        except Exception:  # the ordinary way fails too, and names the field
-            make_dict_structure_fn(model, _converter, **overrides)(model._adapt(row), model)
-            raise
-        result.raw = row
-        result.__class__ = model  # frozen from here on
-        return result
+            return quick(fields, model)
+        except cattrs.BaseValidationError:  # rare, so other rows do not pay for forgiveness
+            return careful(fields, model)
 
     return hook
 
