@@ -21,6 +21,7 @@ from asyncperp._transport.retry import Retry
 from asyncperp._transport.session import Session
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Identifier, Moment
+from asyncperp._values.contracts import contract_parts
 from asyncperp._values.models import Row
 from asyncperp._values.times import MILLISECOND, ticks
 from asyncperp.errors import AsyncPerpError
@@ -126,7 +127,7 @@ def source(cursor_of: Callable[[R], int], page_size: PageSize | None) -> Source[
 
 
 def contract_code(value: object) -> str:
-    return check.text("contract", value).upper()
+    return "-".join(contract_parts(value))
 
 
 def page_bounds(start: Moment | None, end: Moment | None) -> dict[str, int | None]:

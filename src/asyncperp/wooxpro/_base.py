@@ -14,6 +14,7 @@ from asyncperp._transport.request import Params
 from asyncperp._transport.retry import Retry
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Identifier
+from asyncperp._values.contracts import contract_parts
 from asyncperp.events import Event
 from asyncperp.wooxpro import _endpoints as api
 from asyncperp.wooxpro._codes import DUPLICATE_ID
@@ -106,10 +107,7 @@ class WooXProPlacer(Placer):
 
 
 def symbol_of(contract: object) -> str:
-    """Takes HTX's spelling too, so that one strategy can serve both venues."""
-    symbol = check.text("contract", contract).upper().replace("-", "")
-    check.require(symbol.strip(), f"contract must name one, not {contract!r}")
-    return symbol
+    return "".join(contract_parts(contract)).replace("-", "")
 
 
 def scope(contract: str | None, account: str | None = None) -> dict[str, Any]:
