@@ -19,7 +19,7 @@ from asyncperp import (
     archive,
 )
 from asyncperp.archive import ArchiveError, _selection
-from asyncperp.testing import Readings
+from asyncperp.testing import Fault, Readings
 from tests.archive.support import KINDS, PREFIX, column, listing
 from tests.support import CLIENTS, DAY, mocked, now, open_account
 
@@ -226,3 +226,30 @@ async def test_an_export_warns_of_fills_that_htx_silently_dropped(sim, db):
         assert len(exported(db, "csv", kind="fills")) == 1
     assert caught[0].message.span.start == old
     assert len(exported(db, "csv", kind="fills", since="2d")) == 1
+
+
+@pytest.mark.parametrize("name", ["BTC-USDT", "btcusdt", "BTC_USDT", "BTC/USDT:USDT"])
+@pytest.mark.parametrize("client_type", CLIENTS)
+async def test_every_spelling_of_a_contract_means_the_same(sim, db, client_type, name):
+    account, client = open_account(client_type, sim)
+    account.add_order("BTC-USDT", now() - DAY)
+    assert (await archive.sync(client, db, contracts=name, kinds="orders", since="2d")).ok
+    assert len(exported(db, "csv", PREFIX[client_type], contracts=name)) == 1
+
+
+async def test_a_contract_that_the_archive_lacks_names_those_it_holds(sim, db):
+    account, client = open_account(HtxClient, sim)
+    account.add_order("BTC-USDT", now() - DAY)
+    await archive.sync(client, db, since="2d")
+    with pytest.warns(HistoryWarning, match="fills of BCT-USDT .* holds BTC-USDT"):
+        assert exported(db, "csv", kind="fills", contracts="BCT-USDT") == []
+
+
+@pytest.mark.parametrize("kinds", [None])
+async def test_an_export_warns_after_a_sync_that_failed_half_way(sim, db, kinds):
+    account, client = open_account(HtxClient, sim)
+    account.generate("BTC-USDT", fills=50, days=20)
+    sim.inject(Fault.BUSY, rate=1, path="order/details", skip=5)
+    assert not (await archive.sync(client, db, kinds=kinds, since="21d")).ok
+    with pytest.warns(HistoryWarning, match="fills of BTC-USDT .* have a gap"):
+        assert len(exported(db, "csv", kind="fills")) < 50

@@ -40,7 +40,11 @@ def test_the_public_names_are_pinned():
     ("module", "unwanted"),
     [
         ("asyncperp", {"typer", "rich", "sqlite3", "pyarrow"}),
-        ("asyncperp.archive", {"typer", "rich", "pyarrow"}),
+        (
+            "asyncperp.htx.v5, asyncperp.wooxpro",
+            {"asyncperp._venues", "asyncperp.archive", "typer"},
+        ),
+        ("asyncperp.archive", {"typer", "pyarrow"}),
         ("asyncperp.cli", {"pyarrow", "uvicorn", "redis"}),
     ],
 )

@@ -1,4 +1,5 @@
 import asyncio
+import decimal
 
 import pytest
 
@@ -71,3 +72,15 @@ async def test_orders_whose_fills_were_not_synced_are_unchecked(sim, db):
     await archive.sync(client, db, kinds="orders", since="2d")
     [status] = archive.status(db)
     assert (status.reconciled, status.unchecked, status.mismatches) == (0, 1, ())
+
+
+async def test_sums_are_exact_in_any_decimal_context(sim, db):
+    account, client = open_account(HtxClient, sim)
+    order = account.add_order("BTC-USDT", now() - DAY, state="open", volume=12_345)
+    account.fill(order, 12_344)
+    account.fill(order, 1)
+    await asyncio.sleep(120)
+    await archive.sync(client, db, since="2d")
+    with decimal.localcontext(prec=2):
+        [status] = archive.status(db)
+    assert (status.reconciled, status.mismatches) == (1, ())

@@ -240,7 +240,7 @@ async def test_progress_rises_to_one(sim, db):
         (HtxClient, {"since": "2027-01-01"}, "in the future"),
         (HtxClient, {"kinds": "trades"}, "htx has orders, algo_orders, fills, bills"),
         (HtxClient, {"contracts": [""]}, "contract must be text"),
-        (WooXProClient, {"kinds": "algo-orders"}, "orders include its algo orders"),
+        (WooXProClient, {"kinds": "algo-orders"}, "orders include algo orders"),
     ],
 )
 async def test_bad_arguments_name_their_cause_and_create_nothing(

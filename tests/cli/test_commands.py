@@ -5,8 +5,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from asyncperp import BlockedError
+from asyncperp._transport.session import Session
 from asyncperp.archive._database import writing
+from asyncperp.cli._commands import app
 from asyncperp.testing import Fault, Readings
 from tests.archive.support import column
 from tests.cli.conftest import COMMAND, run_cli
@@ -155,3 +159,23 @@ def test_output_is_utf_8_in_any_locale_and_a_closed_pipe_is_quiet(venue):
         assert "币安人生".encode() in process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_text_follows_the_chosen_encoding_and_data_stays_utf_8(venue, monkeypatch):
+    venue.account.add_order("币安人生-USDT", now() - DAY)
+    run_cli(*venue.sync())
+    monkeypatch.setenv("PYTHONIOENCODING", "gbk")
+    runner = CliRunner(charset="gbk")
+    table = runner.invoke(app, ["status"]).stdout_bytes.decode("gbk")
+    assert ("币安人生" in table, "####" in table, "\\u" in table) == (True, True, False)
+    assert "币安人生".encode() in runner.invoke(app, ["status", "--json"]).stdout_bytes
+
+
+def test_a_network_block_needs_a_person(venue, monkeypatch):
+    async def blocked(*_, **__):
+        raise BlockedError("its certificate does not verify")
+
+    monkeypatch.setattr(Session, "call", blocked)
+    synced, examined = run_cli(*venue.sync()), run_cli("doctor", "htx", "--base-url", venue.url)
+    assert (synced.exit_code, synced.stderr) == (1, "error: its certificate does not verify\n")
+    assert (examined.exit_code, "network block" in examined.stdout) == (1, True)

@@ -2,7 +2,8 @@ import httpx
 import pytest
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient
-from asyncperp.cli._doctor import Verdict, examine
+from asyncperp._venues.findings import Verdict
+from asyncperp.cli._examine import examine
 from asyncperp.testing import Fault, Readings, Simulator
 from tests.support import connect, mocked
 

@@ -15,7 +15,7 @@ from asyncperp.archive._errors import ArchiveError
 if TYPE_CHECKING:
     import pyarrow
 
-# HTX sends 18 places. One type for nearly all data lets the files of many exports be combined.
+# Venues send up to 18 places. One type for nearly all data lets many exports be combined.
 _USUAL_PLACES = 18
 _NARROW, _WIDE = 38, 76
 

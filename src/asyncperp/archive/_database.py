@@ -8,6 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import TypeAlias
 
+from asyncperp._venues.registry import VENUES
 from asyncperp.archive._errors import ArchiveBusyError, ArchiveError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -110,7 +111,10 @@ def _is_archive(connection: sqlite3.Connection, path: Path) -> bool:
 
 
 def _create(connection: sqlite3.Connection) -> None:
-    schema = files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
+    sources = dict.fromkeys(
+        [files(__package__) / "schema.sql", *(v.schema for v in VENUES.values())]
+    )
+    schema = "".join(source.read_text(encoding="utf-8") for source in sources)
     connection.executescript(
         f"BEGIN; {schema} PRAGMA application_id = {APPLICATION_ID}; "
         f"PRAGMA user_version = {VERSION}; COMMIT"

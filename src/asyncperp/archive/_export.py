@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from asyncperp._values import arguments as check
+from asyncperp._venues.registry import venue_named
 from asyncperp.archive._database import SIDE_FILES, PathLike, locate, reading
 from asyncperp.archive._errors import ArchiveError
 from asyncperp.archive._formats import FORMATS
 from asyncperp.archive._selection import Selection
 from asyncperp.archive._spans import When, bounds
 from asyncperp.archive._store import Store
-from asyncperp.archive._venues import venue_named
 
 _SUFFIXES = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".csv": "csv"}
 _FOREIGN_SUFFIXES = (".json", ".tsv", ".xls", ".xlsx", ".gz", ".zip", ".zst", ".xz", ".bz2")

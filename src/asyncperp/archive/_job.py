@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 from attrs import Factory, define, frozen
 
 from asyncperp import Batch, IncompleteHistoryError, InvalidRequestError, OrderNotFoundError, Span
+from asyncperp._client.base import Client
 from asyncperp._values.times import EPOCH, joined
+from asyncperp._venues.venue import Lifecycle, Venue
 from asyncperp.archive._report import Progress
 from asyncperp.archive._spans import FOREVER, SETTLING, around, now, subtract
 from asyncperp.archive._store import OpenOrder, Store, Stream
-from asyncperp.archive._venues import AnyClient, Lifecycle, Venue
 from asyncperp.archive._writer import Writer
 
 _DEFAULT_RANGE = timedelta(days=90)
@@ -37,7 +38,7 @@ class OpenList(NamedTuple):
 class Context:
     """What the jobs of one sync share."""
 
-    client: AnyClient
+    client: Client
     venue: Venue
     store: Writer
     since: datetime | None
@@ -160,7 +161,7 @@ class Job:
     async def _commit(self, rows: Sequence[Any], covered: list[Span]) -> None:
         store, stream = self.context.store, self.stream
         self.unproved += covered
-        if rows or not stream.kind.empty_is_suspect or await store(Store.has_rows, stream):
+        if rows or not stream.kind.empty_may_mean or await store(Store.has_rows, stream):
             self.rows += await store(Store.commit, stream, rows, self.unproved)
             self.unproved = []
 
@@ -169,8 +170,7 @@ class Job:
         await self._commit((), [])
         if self.unproved:
             raise IncompleteHistoryError(
-                "no orders, which is also how HTX's retired legacy API answers, so nothing counts "
-                "as covered. If the account is on V5, use the venue htx"
+                f"no rows, so nothing counts as covered: {self.stream.kind.empty_may_mean}"
             )
 
     async def _follow_up(self, lifecycle: Lifecycle, still_open: set[str]) -> None:
@@ -210,7 +210,13 @@ class Job:
         it under its creation, in a span that is covered.
         """
         stream, lifecycle, seam = self.stream, self.stream.kind.lifecycle, self._resumed_at
-        if not (stream.kind.has_fills and lifecycle and stream.contract and seam):
+        if not (
+            stream.venue.tally
+            and stream.kind.name == "orders"
+            and lifecycle
+            and stream.contract
+            and seam
+        ):
             return
         if self._fraction == 1 and seam < (self.context.until or FOREVER):
             span = Span(seam, seam + 2 * SETTLING)

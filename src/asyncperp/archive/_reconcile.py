@@ -2,21 +2,16 @@
 
 from datetime import datetime
 from decimal import Decimal
+from functools import reduce
 from typing import NamedTuple
 
 from attrs import frozen
 
+from asyncperp._values.arguments import EXACT
 from asyncperp._values.times import MILLISECOND, Span
+from asyncperp._venues.venue import Venue
 from asyncperp.archive._spans import from_milliseconds, subtract
 from asyncperp.archive._store import Store, Stream
-from asyncperp.archive._venues import Venue
-
-# By venue: an order's traded volume, the id that its fills carry, and a fill's volume.
-_COLUMNS = {
-    "htx": ("o.trade_volume", "o.order_id", "f.trade_volume"),
-    # A trailing or plan order trades through the order that it placed.
-    "wooxpro": ("o.deal_size", "coalesce(nullif(o.executive_order_id, '0'), o.order_id)", "f.vol"),
-}
 
 
 @frozen(kw_only=True)
@@ -39,10 +34,10 @@ class Reconciliation(NamedTuple):
 def reconcile(store: Store, venue: Venue, account: str, contracts: list[str]) -> Reconciliation:
     reconciled, unchecked, mismatches = 0, 0, []
     orders = Stream(venue, account, venue.kind("orders"))
-    if venue.name not in _COLUMNS:
+    if venue.tally is None:
         return Reconciliation(0, sum(store.count(orders.of(name)) for name in contracts), ())
     fills = Stream(venue, account, venue.kind("fills"))
-    traded, parent, volume = _COLUMNS[venue.name]
+    traded, volume, parent = venue.tally
     query = f"""
         SELECT o.order_id, o.created_at, coalesce(o.updated_at, 0), coalesce({traded}, '0'), (
             SELECT coalesce(group_concat({volume}), '0')
@@ -57,7 +52,7 @@ def reconcile(store: Store, venue: Venue, account: str, contracts: list[str]) ->
         for id, created, updated, expected, parts in store.connection.execute(
             query, (account, contract)
         ):
-            filled = sum(map(Decimal, parts.split(",")), Decimal(0))
+            filled = reduce(EXACT.add, map(Decimal, parts.split(",")))
             if filled == Decimal(expected):
                 reconciled += 1
                 continue

@@ -8,11 +8,11 @@ from attrs import frozen
 
 from asyncperp import HistoryWarning
 from asyncperp._values.times import EPOCH, MILLISECOND, Span, ticks
+from asyncperp._venues.venue import Kind, Venue
 from asyncperp.archive._arrow import Extent
 from asyncperp.archive._columns import Column, ColumnType
 from asyncperp.archive._spans import FOREVER, SETTLING, from_milliseconds, now, subtract
 from asyncperp.archive._store import Store, Stream
-from asyncperp.archive._venues import Kind, Venue
 
 _PAGE = 1000
 _ORDER = "created_at, account_id, contract, key"
@@ -64,35 +64,45 @@ class Selection:
         ).fetchall()
 
     def gaps(self) -> Iterator[HistoryWarning]:
-        for account in self.accounts:
-            whole = Stream(self.venue, account, self.kind)
-            contracts: list[str | None] = [
-                *(self.contracts or self.store.contracts(self.venue, account))
-            ]
-            if not self.contracts and self.kind.name == "bills":
-                contracts.append(None)
-            coverage = {name: self.store.covered(whole.of(name)) for name in contracts}
-            latest = max((spans[-1].end for spans in coverage.values() if spans), default=EPOCH)
-            for name, covered in coverage.items():
-                subject = f"{self.kind.name} of {name or 'no contract'} (account {account})"
-                if not covered:
-                    yield HistoryWarning(f"{subject} have no complete sync")
-                elif gaps := subtract(self._expected(covered, latest), covered):
-                    more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
-                    yield HistoryWarning(f"{subject} have a gap from {gaps[0]}{more}", gaps[0])
+        held = {name: self.store.contracts(self.venue, name) for name in self.accounts}
+        known = sorted({contract for contracts in held.values() for contract in contracts})
+        for name in self.contracts:
+            if name not in known:
+                yield HistoryWarning(
+                    f"{self.kind.name} of {name} have no complete sync, or it was never traded: "
+                    f"the archive holds {', '.join(known) or 'no contract'}"
+                )
+        for account, contracts in held.items():
+            named = [name for name in self.contracts if name in known]
+            yield from self._gaps(account, named if self.contracts else contracts)
+
+    def _gaps(self, account: str, contracts: list[str]) -> Iterator[HistoryWarning]:
+        whole = Stream(self.venue, account, self.kind)
+        streams = [whole.of(name) for name in contracts]
+        if not self.contracts and self.kind.name == "bills":
+            streams.append(whole)
+        latest = self.store.last_covered(self.venue, account) or EPOCH
+        for stream in streams:
+            subject = f"{self.kind.name} of {stream.contract or 'no contract'} (account {account})"
+            if not (covered := self.store.covered(stream)):
+                yield HistoryWarning(f"{subject} have no complete sync")
+            elif gaps := subtract(self._expected(covered, latest), covered):
+                more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
+                yield HistoryWarning(f"{subject} have a gap from {gaps[0]}{more}", gaps[0])
 
     def dropped_fills(self) -> Iterator[HistoryWarning]:
-        """HTX may leave out old fills without an error, and only their orders show that."""
-        if self.kind.least_retention is None:
+        """A venue may leave out old fills without an error, and only their orders show that."""
+        if self.kind.least_retention is None or self.venue.tally is None:
             return
         fills, orders = self.venue.table(self.kind), self.venue.table(self.venue.kind("orders"))
+        traded, _, parent = self.venue.tally
         query = f"""
             SELECT count(*), min(created_at), max(created_at) FROM {orders} o
             WHERE account_id = ? AND contract = ? AND created_at >= ?
-            AND coalesce(updated_at, created_at) < ? AND CAST(trade_volume AS REAL) > 0
+            AND coalesce(updated_at, created_at) < ? AND CAST({traded} AS REAL) > 0
             AND NOT EXISTS (
                 SELECT 1 FROM {fills} INDEXED BY {fills}_by_order
-                WHERE order_id = o.order_id AND account_id = o.account_id
+                WHERE order_id = {parent} AND account_id = o.account_id
             )
         """
         for account in self.accounts:
@@ -110,7 +120,7 @@ class Selection:
                         )
 
     def _expected(self, covered: list[Span], latest: datetime) -> Span:
-        """Left open, an export starts with its contract's coverage, and ends with the others'."""
+        """Left open, an export starts with its contract's coverage, and ends with the account's."""
         end = min(self.until, now() - SETTLING) if self.until else latest - SETTLING
         if not self.until and self.since and self.since >= covered[-1].end:
             end = now()

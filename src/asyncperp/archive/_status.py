@@ -6,11 +6,12 @@ from itertools import pairwise
 from attrs import frozen
 
 from asyncperp._values.times import Span
+from asyncperp._venues.registry import VENUES
+from asyncperp._venues.venue import Venue
 from asyncperp.archive._database import PathLike, locate, reading
 from asyncperp.archive._reconcile import Mismatch, reconcile
 from asyncperp.archive._spans import FOREVER, now
 from asyncperp.archive._store import Store, Stream
-from asyncperp.archive._venues import VENUES, Venue
 
 
 @frozen(kw_only=True)
@@ -40,7 +41,7 @@ class HistoryStatus:
     """
 
     may_expire_at: datetime | None
-    """The same, for HTX's fills, if it keeps only 3 days of them."""
+    """The same, if the venue keeps this kind for less time than it says."""
 
 
 @frozen(kw_only=True)

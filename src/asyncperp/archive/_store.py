@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from attrs import evolve, frozen
 
 from asyncperp._values.times import Span, joined, ticks
+from asyncperp._venues.venue import Kind, Venue
 from asyncperp.archive._columns import ENCODERS, Column, ColumnType, raw_json
 from asyncperp.archive._spans import from_milliseconds
-from asyncperp.archive._venues import Kind, Venue
 
 _WHOLE_ACCOUNT = "*"
 _NOT_FROM_THE_MODEL = ("account_id", "contract", "raw")
@@ -107,6 +107,14 @@ class Store:
             (stream.venue.name, stream.account, _WHOLE_ACCOUNT),
         )
         return None if start is None else from_milliseconds(start)
+
+    def last_covered(self, venue: Venue, account: str) -> datetime | None:
+        """For any contract, in any kind."""
+        [(end,)] = self.connection.execute(
+            "SELECT max(end_at) FROM coverage WHERE venue = ? AND account_id = ?",
+            (venue.name, account),
+        )
+        return None if end is None else from_milliseconds(end)
 
     def is_delisted(self, stream: Stream) -> bool:
         query = f"SELECT 1 FROM delisted WHERE {_OF_KIND} AND contract = ?"

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from attrs import Factory, define
 
@@ -11,26 +12,35 @@ from asyncperp import (
     AsyncPerpError,
     AuthenticationError,
     BannedError,
-    HtxLegacyClient,
+    BlockedError,
     LimiterUnavailableError,
 )
+from asyncperp._client.base import Client
 from asyncperp._values import arguments as check
+from asyncperp._venues.registry import venue_of
+from asyncperp._venues.venue import Kind, listed
 from asyncperp.archive._database import PathLike, locate
 from asyncperp.archive._errors import ArchiveError
 from asyncperp.archive._job import Context, Job, OpenList
 from asyncperp.archive._report import Failure, Progress, SyncReport
 from asyncperp.archive._spans import When, bounds
 from asyncperp.archive._store import Store, Stream
-from asyncperp.archive._venues import AnyClient, Kind, listed, venue_of
 from asyncperp.archive._writer import open_writer
 
 _JOBS_AT_ONCE = 4
 # No other contract would fare better.
-_FATAL = (ApiRetiredError, ArchiveError, AuthenticationError, BannedError, LimiterUnavailableError)
+_FATAL = (
+    ApiRetiredError,
+    ArchiveError,
+    AuthenticationError,
+    BannedError,
+    BlockedError,
+    LimiterUnavailableError,
+)
 
 
 async def sync(
-    client: AnyClient,
+    client: Client,
     path: PathLike,
     *,
     contracts: str | Iterable[str] | None = None,
@@ -126,10 +136,11 @@ class _Sync:
 
     async def _discover(self, kinds: list[Kind]) -> list[str]:
         """The contracts in the archive, which holds the bills by now, and those in use."""
-        client, venue = self.context.client, self.context.venue
+        client: Any = self.context.client
+        venue = self.context.venue
         found = set(await self.context.store(Store.contracts, venue, client.account_id))
-        if isinstance(client, HtxLegacyClient):
-            check.require(found, "the legacy API cannot list an account's contracts: name them")
+        if not venue.finds_contracts:
+            check.require(found, f"{venue.title} cannot list an account's contracts: name them")
         elif kinds:
             with self._survived(None):
                 found.update(map(venue.contract_of, await client.positions()))

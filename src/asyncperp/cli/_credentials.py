@@ -10,8 +10,9 @@ from typing import Any
 
 from dotenv.parser import parse_stream
 
-from asyncperp import AuthenticationError, HtxClient, HtxLegacyClient, WooXProClient
+from asyncperp import AuthenticationError
 from asyncperp._values.arguments import unwrapped
+from asyncperp._venues.registry import venue_named
 from asyncperp.cli import _terminal as terminal
 
 # How Windows shells spell `export`, which dotenv knows.
@@ -25,14 +26,12 @@ class Credentials:
         self._source = str(env_file) if env_file else "the environment"
         self._values: Mapping[str, str] = _read(env_file) if env_file else os.environ
 
-    def connect(self, venue: str, **options: Any) -> HtxClient | HtxLegacyClient | WooXProClient:
-        if venue == "wooxpro":
-            key, uid = self._required("WOOXPRO_API_KEY"), self._optional("WOOXPRO_UID")
-            secret, memo = self._optional("WOOXPRO_API_SECRET"), self._optional("WOOXPRO_MEMO")
-            return WooXProClient(key, secret, memo, uid=uid, **options)
-        client = HtxClient if venue == "htx" else HtxLegacyClient
-        key, secret = self._required("HTX_API_KEY"), self._required("HTX_API_SECRET")
-        return client(key, secret, uid=self._optional("HTX_UID"), **options)
+    def connect(self, venue: str, **options: Any) -> Any:
+        """A client of the venue with this name."""
+        described = venue_named(venue)
+        for name, argument, required in described.variables:
+            options[argument] = self._required(name) if required else self._optional(name)
+        return described.client(**options)
 
     def _optional(self, name: str) -> str | None:
         value = unwrapped(self._values.get(name, ""))

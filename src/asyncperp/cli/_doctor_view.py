@@ -6,8 +6,8 @@ from importlib.metadata import version
 from rich.table import Column, Table
 from rich.text import Text
 
+from asyncperp._venues.findings import Finding, Verdict
 from asyncperp.cli import _terminal as terminal
-from asyncperp.cli._doctor import Finding, Verdict
 from asyncperp.cli._terminal import Exit
 
 _STYLES = {Verdict.OK: "green", Verdict.WARN: "yellow", Verdict.FAIL: "red", Verdict.UNKNOWN: "dim"}

@@ -12,12 +12,14 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from asyncperp import Span
+from asyncperp._venues.registry import VENUES
 from asyncperp.archive import AccountStatus, HistoryStatus
 from asyncperp.cli import _terminal as terminal
 
 _CELLS = 24
 _MOST_LISTED = 10
 _COVERED, _PARTLY, _MISSING, _GONE = ("█", "green"), ("▒", "yellow"), ("·", "dim"), ("x", "red")
+_IN_ASCII = str.maketrans("█▒·", "#+.")
 
 
 def as_json(accounts: list[AccountStatus]) -> str:
@@ -48,14 +50,21 @@ def show_status(accounts: list[AccountStatus]) -> None:
     if not accounts:
         console.print("The archive holds nothing yet.")
         return
-    legend = Text.assemble(
+    legend = _drawn(
         *(_COVERED, " covered  ", _PARTLY, " has a gap  "),
         *(_MISSING, " not synced  ", _GONE, " gone from the venue"),
     )
     console.print(legend)
     console.print("time left: until the venue starts to forget what is not synced")
-    if any(history.may_expire_at for account in accounts for history in account.histories):
-        console.print("* if HTX keeps fills for 3 days; its documentation says both 3 and 90")
+    for title, kind, days in dict.fromkeys(d for a in accounts for d in _doubtful_retention(a)):
+        console.print(f"* if {title} keeps {kind} for only {days} days, as it may")
+
+
+def _doubtful_retention(account: AccountStatus) -> Iterator[tuple[str, str, int]]:
+    venue = VENUES[account.venue]
+    for history in account.histories:
+        if history.covered and (least := venue.kind(history.kind).least_retention):
+            yield venue.title, history.kind, least.days
 
 
 def _table(account: AccountStatus, now: datetime) -> Table:
@@ -75,7 +84,7 @@ def _table(account: AccountStatus, now: datetime) -> Table:
     )
     for history in account.histories:
         table.add_row(
-            history.contract or "(none)",
+            terminal.showable(history.contract or "(none)"),
             history.kind,
             f"{history.rows:,}",
             str(history.open_orders or ""),
@@ -98,7 +107,15 @@ def _timeline(history: HistoryStatus, window: Span, horizon: datetime | None) ->
             cells.append(_PARTLY if gap else _COVERED)
         else:
             cells.append(_GONE if horizon and end <= horizon else _MISSING)
-    return Text.assemble(*cells)
+    return _drawn(*cells)
+
+
+def _drawn(*parts: str | tuple[str, str]) -> Text:
+    """Like rich's own boxes, the cells are ASCII on a terminal that does not take UTF-8."""
+    text = Text.assemble(*parts)
+    if terminal.console().options.ascii_only:
+        text.plain = text.plain.translate(_IN_ASCII)
+    return text
 
 
 def _time_left(history: HistoryStatus, now: datetime) -> Text:
@@ -142,8 +159,10 @@ def _reconciliation(account: AccountStatus) -> Iterator[Text]:
             f"traded {order.order_volume:f}, fills {order.fill_volume:f}"
         )
     yield from _rest(len(mismatches))
-    if account.venue == "htx" and any(not order.fill_volume for order in mismatches):
-        yield Text("HTX may have kept only 3 days of fills: sync at least daily.", "yellow")
+    if any(not order.fill_volume for order in mismatches):
+        for title, kind, days in dict.fromkeys(_doubtful_retention(account)):
+            advice = f"{title} may have kept only {days} days of {kind}: sync at least daily."
+            yield Text(advice, "yellow")
 
 
 def _rest(count: int) -> Iterator[Text]:

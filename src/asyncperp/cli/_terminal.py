@@ -46,6 +46,18 @@ def say(text: str, *, stderr: bool = False) -> None:
     console(stderr=stderr).print(text, soft_wrap=True)
 
 
+def emit(data: str) -> None:
+    """A line for a program to read, which is UTF-8 whatever the terminal's encoding."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(f"{data}\n".encode())
+
+
+def showable(text: str) -> str:
+    """The text as it will be printed, so that a table can measure it."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
 def warn(message: object, *_: object, **__: object) -> None:
     _complain("warning", "yellow", message)
 
@@ -61,10 +73,12 @@ def _complain(label: str, style: str, message: object) -> None:
 
 @contextmanager
 def reported() -> Iterator[None]:
-    """Runs a command with UTF-8 output, and turns each warning and error into one line."""
+    """Runs a command, and turns each warning and error into one line."""
+    chosen = os.environ.get("PYTHONIOENCODING", "").partition(":")[0]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+            encoding = stream.encoding if chosen or stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with warnings.catch_warnings(action="always", category=HistoryWarning):
             warnings.showwarning = warn

@@ -1,21 +1,22 @@
-"""The paging rules that WOO X Pro leaves open."""
+"""Which headers carry a key, and the paging rules that WOO X Pro leaves open."""
 
 from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from datetime import datetime, timedelta
 from functools import partial
+from typing import Any
 
-from asyncperp import Span, WooXProClient
+from asyncperp import AuthenticationError, Span, WooXProClient
 from asyncperp._values.times import SECOND
-from asyncperp.cli._doctor import findings
-from asyncperp.cli._doctor.findings import Finding, Page, unknown
+from asyncperp._venues import findings
+from asyncperp._venues.findings import Connect, Doctor, Finding, Page, Verdict, unknown
 from asyncperp.wooxpro import Order
 
 _DAY = timedelta(days=1)
 _CAP = 200
 
 
-async def rules(
+async def _rules(
     client: WooXProClient, contract: str | None, now: datetime
 ) -> AsyncIterator[Finding]:
     if bills := await client.bill_history_page():
@@ -59,3 +60,23 @@ async def _last_second(page: Page, orders: Sequence[Order]) -> Finding:
             whole = await findings.shows(page, order, second - SECOND, second)
             return Finding(topic, "included whole" if whole else "not included whole")
     return unknown(topic, "an order that finished at once")
+
+
+async def _header_families(connect: Connect, venue: str, found: list[Finding]) -> dict[str, Any]:
+    refusals = {
+        family: await DOCTOR.refusal(connect(venue, header_family=family), AuthenticationError)
+        for family in ("both", "x-api", "x-bm")
+    }
+    accepted = [family for family, refusal in refusals.items() if refusal is None]
+    if not accepted:
+        raise refusals["both"] or AuthenticationError()
+    found.append(Finding("credentials", "accepted for reading"))
+    if "both" in accepted:
+        found.append(Finding("header family", ", ".join(accepted)))
+    else:
+        advice = f"{', '.join(accepted)}, but not both at once: use --header-family {accepted[0]}"
+        found.append(Finding("header family", advice, Verdict.WARN))
+    return {"header_family": accepted[0]}
+
+
+DOCTOR = Doctor(probe=WooXProClient.balance, access=_header_families, rules=_rules)

@@ -1,4 +1,4 @@
-"""The paging rules that HTX leaves open."""
+"""Which API generation an account takes, and the paging rules that HTX leaves open."""
 
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -7,10 +7,18 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from asyncperp import HtxClient, HtxLegacyClient, InvalidRequestError, MarginMode, Span
+from asyncperp import (
+    ApiRetiredError,
+    AsyncPerpError,
+    HtxClient,
+    HtxLegacyClient,
+    InvalidRequestError,
+    MarginMode,
+    Span,
+)
 from asyncperp._values.times import ticks
-from asyncperp.cli._doctor import findings
-from asyncperp.cli._doctor.findings import Finding, Page, Verdict, unknown
+from asyncperp._venues import findings
+from asyncperp._venues.findings import Connect, Doctor, Finding, Page, Verdict, unknown
 
 _DAY = timedelta(days=1)
 _WINDOW = timedelta(hours=47)
@@ -20,7 +28,7 @@ _FEE_BILLS = {"5", "6", "7", "8"}
 _FULL_V5_PAGE = 100
 
 
-async def v5_rules(
+async def _v5_rules(
     client: HtxClient, contract: str | None, now: datetime
 ) -> AsyncIterator[Finding]:
     window, bills = await _sample(client.bill_history_page, now)
@@ -36,10 +44,10 @@ async def v5_rules(
     yield await findings.empty_list(client, path, now)
 
 
-async def legacy_rules(
+async def _legacy_rules(
     client: HtxLegacyClient, contract: str | None, now: datetime
 ) -> AsyncIterator[Finding]:
-    code = (contract or "BTC-USDT").strip().upper()
+    code = contract or "BTC-USDT"
     page = partial(client.order_history_page, code)
     async for finding in _cursor_rules(page, attrgetter("query_id"), *await _sample(page, now)):
         yield finding
@@ -120,3 +128,25 @@ async def _too_wide(call: Callable[[dict[str, Any]], Any], now: datetime) -> Fin
     except InvalidRequestError:
         return Finding("over 48 hours", "refused")
     return Finding("over 48 hours", "accepted, perhaps cut short")
+
+
+async def _generations(connect: Connect, venue: str, found: list[Finding]) -> dict[str, Any]:
+    own = await _GENERATIONS[venue][1].refusal(connect(venue), ApiRetiredError)
+    found.append(Finding("credentials", "accepted"))
+    for name, (generation, doctor) in _GENERATIONS.items():
+        refusal = own if name == venue else await doctor.refusal(connect(name), AsyncPerpError)
+        code = f" with code {refusal.code}" if refusal and refusal.code else ""
+        found.append(Finding(f"{generation} API", f"refused{code}" if refusal else "accepted"))
+    if own:
+        raise own
+    return {}
+
+
+V5 = Doctor(probe=HtxClient.balance, access=_generations, rules=_v5_rules)
+# The legacy client has no balance, and its order history answers even when it is retired.
+LEGACY = Doctor(
+    probe=lambda client: client.open_trailing_orders("BTC-USDT"),
+    access=_generations,
+    rules=_legacy_rules,
+)
+_GENERATIONS = {"htx": ("V5", V5), "htx-legacy": ("legacy", LEGACY)}

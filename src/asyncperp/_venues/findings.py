@@ -1,6 +1,6 @@
 """What the doctor reports. No finding holds a credential, a UID, an order id or an amount."""
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any, TypeAlias
@@ -8,9 +8,13 @@ from typing import Any, TypeAlias
 from attrs import frozen
 
 from asyncperp._values.times import MILLISECOND, SECOND, ticks
+from asyncperp.errors import AsyncPerpError
 
 Page: TypeAlias = Callable[..., Awaitable[Sequence[Any]]]
 """One call for the rows from `start=` to `end=`."""
+
+Connect: TypeAlias = Callable[..., Any]
+"""Makes a client from a venue's name and client options."""
 
 _LONG_LIFE = timedelta(seconds=5)
 
@@ -27,6 +31,28 @@ class Finding:
     topic: str
     result: str
     verdict: Verdict = Verdict.OK
+
+
+@frozen(kw_only=True)
+class Doctor:
+    """How to examine one venue."""
+
+    probe: Callable[[Any], Awaitable[object]]
+    """A cheap read that needs a working key."""
+
+    access: Callable[[Connect, str, list[Finding]], Awaitable[dict[str, Any]]]
+    """Adds its findings on the ways in to the list, and returns the client options that work."""
+
+    rules: Callable[[Any, str | None, datetime], AsyncIterator[Finding]]
+    """Studies the paging, given a client, perhaps a contract, and the venue's time."""
+
+    async def refusal(self, client: Any, kind: type[AsyncPerpError]) -> AsyncPerpError | None:
+        try:
+            async with client:
+                await self.probe(client)
+        except kind as error:
+            return error
+        return None
 
 
 def unknown(topic: str, needs: str) -> Finding:
