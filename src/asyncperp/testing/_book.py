@@ -26,6 +26,7 @@ from ._records import (
     Trail,
     Trigger,
 )
+from ._switch import Switch
 from ._table import Table
 from ._wallet import Cause, Wallet
 
@@ -53,6 +54,8 @@ class Book(Wallet):
         self.forgets_ids = forgets_ids
         self.readings: Callable[[], Readings] = Readings
         self.largest_fill: int | None = None
+        self.asset_mode = 2  # as HTX numbers them: USDT is the only margin
+        self.switch = Switch(self._cancel_everything)
         self.orders: Table[Order] = Table()
         self.fills: Table[Fill] = Table()
         self.algos: dict[str, Table[Algo]] = {type: Table() for type in ALGO_TYPES}
@@ -130,6 +133,20 @@ class Book(Wallet):
             raise RefusedError(Reason.ALREADY_FILLED if is_filled else Reason.ALREADY_CANCELED)
         self._finish(order, "canceled")
 
+    def modify(self, algo: Algo, trigger: Trigger) -> Algo:
+        if trigger.is_met(algo.terms.contract.price):
+            raise RefusedError(Reason.TRIGGER_PASSED)
+        if self.readings().modify_keeps_id:
+            algo.triggers = (trigger,)
+            self.algos[algo.type].touch(algo, self.market.now())
+            self.announce("modified", algo)
+            return algo
+        successor = self.place_algo(algo.terms, algo.type, [trigger])
+        if sibling := algo.sibling:
+            successor.sibling, sibling.sibling = sibling, successor
+        self._finish(algo, "canceled")
+        return successor
+
     def fill(self, order: Order, volume: int, price: Decimal, *, is_maker: bool) -> None:
         """One sweep, in fills of at most `largest_fill` that share their time and price."""
         terms, now, match_id = order.terms, self.market.now(), None
@@ -181,6 +198,11 @@ class Book(Wallet):
         for algo in list(self.waiting):
             if algo.contract is contract and algo.state == "active":
                 self._watch(algo, contract.price)
+
+    def _cancel_everything(self) -> None:
+        for order in [*self.resting, *self.waiting]:
+            if isinstance(order, Order) or self.readings().cancel_after_removes_algos:
+                self._finish(order, "canceled")
 
     def _check(self, terms: Terms, client_id: str | None) -> None:
         if self.resolve(client_id):

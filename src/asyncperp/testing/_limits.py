@@ -52,7 +52,7 @@ class Meter:
             if fixed and window and _has_lapsed(window[0], at, period):
                 window.clear()
             _slide(window, at, period)
-            has_room &= len(window) < max(1, int(limit * scale))
+            has_room &= len(window) + buckets.count(bucket) <= max(1, int(limit * scale))
         if has_room:
             for bucket in buckets:
                 self._admitted[uid, bucket].append(at)

@@ -72,6 +72,8 @@ class Contract:
     size: Decimal
     tick: Decimal
     price: Decimal
+    expiry: str = ""  # YYMMDD, on a dated contract
+    quote: str = "USDT"  # USD on one that is margined in its coin
 
     def on_tick(self, price: Decimal) -> Decimal:
         return max(price - price % self.tick, self.tick)

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import math
 import random
+import re
 import secrets
 import time
 from contextlib import AbstractAsyncContextManager
@@ -31,6 +32,7 @@ from ._wire import Params, Reply, Request
 from ._wooxpro import WooXPro
 
 _PositionMode = Literal["hedge", "one_way"]
+_DATED = re.compile(r"(.+)-USDT-(\d\d(?:0[1-9]|1[0-2])[0-3]\d)")
 _SCALE: Any = optional(gt(0.0))
 
 # Clients share an allowance by UID, across a process or through Redis, so UIDs must not repeat.
@@ -104,12 +106,18 @@ class Simulator:
     def add_contract(
         self, contract: str, *, price: Amount = 100, size: Amount = 1, tick: Amount = "0.01"
     ) -> None:
-        """List a contract on both venues. `size` is the coins in one contract."""
+        """List a contract on both venues. `size` is the coins in one contract.
+
+        A dated one, such as BTC-USDT-270326, is listed on HTX alone.
+        """
         if not (coin := coin_of(contract)) or coin in self._market.contracts:
             raise ValueError(f"{contract!r} names no coin, or one that is already listed")
-        self._market.contracts[coin] = Contract(
+        listed = Contract(
             coin, to_positive("size", size), to_positive("tick", tick), to_positive("price", price)
         )
+        if dated := _DATED.fullmatch(coin):
+            listed.coin, listed.expiry = dated.groups()
+        self._market.contracts[coin] = listed
 
     def set_price(self, contract: str, price: Amount) -> None:
         """Move the price on both venues, filling and firing the orders that it reaches."""
@@ -196,6 +204,8 @@ class Simulator:
         login = None if is_public else venue.logins.get(venue.api_key(request, self.readings) or "")
         uid = login.uid if login else None
         buckets = venue.buckets(route, params) if route and (login or is_public) else ()
+        if route and route.is_batch and self.readings.batch_costs_each and isinstance(params, list):
+            buckets *= len(params) or 1
         scale, fixed = self.limit_scale, self.window == "fixed"
         admitted = scale is None or self._meter.admit(uid, buckets, at, scale=scale, fixed=fixed)
         refused = not admitted or fault in (Fault.RATE_LIMIT, Fault.BAN)

@@ -49,9 +49,7 @@ class Query:
     now: int
 
     def contract(self, name: str, params: Params | None = None) -> Contract:
-        spelling = (params or self.params).text(name)
-        contract = self.book.market.contracts.get(coin_of(spelling))
-        if contract is None or self.venue.spell(contract) != spelling.upper():
+        if not (contract := self.venue.find((params or self.params).text(name))):
             raise RefusedError(Reason.UNKNOWN_CONTRACT, name)
         return contract
 
@@ -61,7 +59,7 @@ class Query:
     def contracts(self, name: str) -> list[Contract]:
         """The contract that is named, or else all of them."""
         named = self.optional_contract(name)
-        return [named] if named else list(self.book.market.contracts.values())
+        return [named] if named else self.venue.listed()
 
     def arrange(self, documented: Iterable[T]) -> list[T]:
         rows = list(documented)
@@ -78,6 +76,7 @@ class Route:
     buckets: tuple[str, ...]
     is_public: bool = False
     shows_orders: bool = False
+    is_batch: bool = False
 
 
 class Venue(abc.ABC):
@@ -93,6 +92,13 @@ class Venue(abc.ABC):
 
     def blank_book(self) -> Book:
         return Book(self.market, hedged=True, cash=ZERO, forgets_ids=self.forgets_client_ids)
+
+    def listed(self) -> list[Contract]:
+        return list(self.market.contracts.values())
+
+    def find(self, spelling: str) -> Contract | None:
+        contract = self.market.contracts.get(coin_of(spelling))
+        return contract if contract and self.spell(contract) == spelling.upper() else None
 
     def params(self, request: Request) -> Any:
         return request.payload()

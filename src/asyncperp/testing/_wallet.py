@@ -25,7 +25,15 @@ from ._records import (
 from ._table import Table
 
 Cause = Literal[
-    "placed", "filled", "canceled", "fired", "funding", "transfer", "liquidation", "leverage"
+    "placed",
+    "modified",
+    "filled",
+    "canceled",
+    "fired",
+    "funding",
+    "transfer",
+    "liquidation",
+    "leverage",
 ]
 # A position that has just closed has an amount of 0. The wallet itself stands for the balance.
 Changed: TypeAlias = "Order | Fill | Algo | Position | Wallet"
@@ -76,6 +84,11 @@ class Wallet:
                 position.terms = attrs.evolve(position.terms, leverage=leverage)
                 position.updated = self.market.now()
                 self.announce("leverage", position, self)
+
+    def position(self, contract: Contract, margin_mode: str, side: str) -> Position:
+        if not (position := self.positions.get((contract, margin_mode, side))):
+            raise RefusedError(Reason.NOTHING_TO_CLOSE)
+        return position
 
     def positions_in(self, contract: Contract) -> list[Position]:
         return [held for held in self.positions.values() if held.terms.contract is contract]

@@ -94,6 +94,13 @@ class Params:
             raise RefusedError(Reason.MISSING, name)
         return default
 
+    def texts(self, name: str) -> list[str]:
+        self.text(name)
+        values = self.values[name]
+        if not (values and isinstance(values, list) and all(type(v) is str for v in values)):
+            raise RefusedError(Reason.ILLEGAL, name)
+        return values
+
     def choice(self, name: str, choices: Collection[str], default: str | None = None) -> str:
         value = self.text(name, default)
         if self.has(name) and value not in choices:
@@ -113,6 +120,11 @@ class Params:
         if not _PLAIN_NUMBER.fullmatch(text := self.text(name)):
             raise RefusedError(Reason.ILLEGAL, name)
         return Decimal(text)
+
+    def positive(self, name: str) -> Decimal:
+        if not (number := self.number(name)):
+            raise RefusedError(Reason.ILLEGAL, name)
+        return number
 
     def integer(
         self, name: str, default: int | None = None, *, least: int = 0, most: int = 10**30

@@ -18,12 +18,15 @@ from .._venue import NO_DATA, Login, Query, Route, Venue, VenueError
 from .._wire import Json, Reply, Request
 from . import _legacy as legacy
 from . import _legacy_rows as legacy_rows
+from . import _v5_account as account
+from . import _v5_batches as batches
 from . import _v5_reads as reads
 from . import _v5_rows as rows
 from . import _v5_trades as trades
-from ._codes import coded
+from ._codes import SUCCESS, coded
 
 _V1 = "/linear-swap-api/v1/swap_"
+_FEES = f"{_V1}fee"  # V5 has no such call, so it still answers an account that has moved
 _V3_HISTORY = "/linear-swap-api/v3/swap_hisorders"
 _AUTH_KEYS = ("AccessKeyId", "SignatureMethod", "SignatureVersion", "Timestamp")
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d")
@@ -79,6 +82,21 @@ _ROUTES = {
     ("POST", "/v5/trade/cancel_all_orders"): _trade(trades.cancel_all_orders),
     ("POST", "/v5/algo/order"): _trade(trades.place_algo_order),
     ("POST", "/v5/algo/cancel_orders"): _trade(trades.cancel_algo_orders),
+    ("POST", "/v5/trade/batch_orders"): Route(batches.place_orders, ("htx.trade",), is_batch=True),
+    ("POST", "/v5/trade/cancel_batch_orders"): _trade(batches.cancel_orders),
+    ("POST", "/v5/trade/cancel-after"): _trade(account.cancel_after),
+    ("POST", "/v5/trade/position"): _trade(account.close_position),
+    ("POST", "/v5/trade/position_all"): _trade(account.close_all_positions),
+    ("GET", "/v5/position/mode"): _read(account.position_mode),
+    ("POST", "/v5/position/mode"): _trade(account.set_position_mode),
+    ("POST", "/v5/position/margin"): _trade(account.adjust_margin),
+    ("GET", "/v5/position/risk/limit"): _read(account.risk_limits),
+    ("GET", "/v5/position/risk/limit_tier"): _read(account.risk_tiers),
+    ("GET", "/v5/market/risk/limit"): _public(account.public_risk_tiers),
+    ("GET", "/v5/market/price_limit"): _public(account.price_limits),
+    ("GET", "/v5/account/asset_mode"): _read(account.asset_mode),
+    ("POST", "/v5/account/asset_mode"): _trade(account.set_asset_mode, "htx.asset_mode"),
+    ("POST", _FEES): _read(legacy.fee_rates),
 }
 _LIMITS = {
     "htx.read": (72, 3.0),
@@ -86,6 +104,7 @@ _LIMITS = {
     "htx.trailing": (5, 1.0),
     "htx.trailing_cancel": (5, 1.0),
     "htx.trailing_cancel_all": (5, 1.0),
+    "htx.asset_mode": (1, 10.0),
     "htx.public": (240, 3.0),
 }
 
@@ -136,11 +155,20 @@ class Htx(Venue):
         is_v5 = request.path.startswith("/v5/")
         if is_v5 and login.api == "legacy":
             raise VenueError(4007, "This account has not been moved to the unified API.")
-        if not is_v5 and login.api == "v5":
+        if not is_v5 and login.api == "v5" and request.path != _FEES:
             if request.path == _V3_HISTORY:
                 return self.blank_book()  # it looks healthy, and shows nothing
             raise VenueError(6023, "This interface is temporarily unavailable for the account.")
+        login.book.switch.catch_up()
         return login.book
+
+    def envelope(self, handler: _Handler, query: Query) -> Json:
+        """A V5 handler's reply, or its refusal, for a request that did not come by HTTP."""
+        try:
+            return SUCCESS | {"data": handler(query), "ts": query.now}
+        except (VenueError, RefusedError) as refusal:
+            error = coded(refusal)
+            return {"code": error.code, "message": error.message, "data": None, "ts": query.now}
 
     def success(self, request: Request, data: Any) -> Reply:
         if request.path.startswith("/v5/"):
@@ -151,14 +179,14 @@ class Htx(Venue):
         return Reply.json({**head, **body, "ts": self.market.now()})
 
     def failure(self, request: Request, error: VenueError | RefusedError) -> Reply:
-        error = coded(error) if isinstance(error, RefusedError) else error
+        error = coded(error)
         body: Json = {"status": "error", "err_code": error.code, "err_msg": error.message}
         if error.code not in _V1_SHAPED:
             if request.path.startswith("/v5/"):
                 body = {"code": error.code, "message": error.message, "data": None}
             elif request.path == _V3_HISTORY:
                 body = {"code": error.code, "msg": error.message, "data": None}
-        return Reply.json(body | {"ts": self.market.now()})
+        return Reply.json(body | {"ts": self.market.now()}, error.status)
 
     def turn_away(self, request: Request, fault: Fault) -> Reply:
         if fault is Fault.MAINTENANCE:

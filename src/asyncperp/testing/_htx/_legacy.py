@@ -1,6 +1,17 @@
 """The v1 and v3 endpoints. The private ones see isolated margin only."""
 
-from .._records import DAY, HOUR, MAX_LEVERAGE, OPPOSITE, Algo, Order, Reason, RefusedError, Terms
+from .._records import (
+    DAY,
+    HOUR,
+    MAX_LEVERAGE,
+    OPPOSITE,
+    Algo,
+    Contract,
+    Order,
+    Reason,
+    RefusedError,
+    Terms,
+)
 from .._table import CREATED, UPDATED
 from .._venue import Query
 from .._wire import Json, matches
@@ -132,9 +143,22 @@ def cancel_all_trailing_orders(query: Query) -> Json:
 
 def contracts(query: Query) -> list[Json]:
     settlement = str(query.now - query.now % -_SETTLEMENT_INTERVAL)
-    is_swap = query.params.text("business_type", "swap") in ("swap", "all")
-    listed = query.contracts("contract_code") if is_swap else []
+    listed = _catalogue(query)
     return [rows.contract(contract) | {"settlement_date": settlement} for contract in listed]
+
+
+def fee_rates(query: Query) -> list[Json]:
+    return list(map(rows.fee_rates, _catalogue(query)))
+
+
+def _catalogue(query: Query) -> list[Contract]:
+    """Dated contracts are left out unless they are asked for by their business type."""
+    wanted = query.params.choice("business_type", ("swap", "futures", "all"), "swap")
+    return [
+        contract
+        for contract in query.contracts("contract_code")
+        if wanted in ("all", rows.business_type(contract))
+    ]
 
 
 def _trailing_orders(query: Query) -> list[Algo]:

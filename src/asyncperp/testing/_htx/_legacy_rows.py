@@ -1,11 +1,12 @@
 """Records as HTX's v1 and v3 API shows them."""
 
+from datetime import datetime
 from decimal import Decimal
 
-from .._records import ZERO, Algo, Contract, Order, Terms
-from .._wire import Json
+from .._records import MAKER_FEE, SECOND, TAKER_FEE, ZERO, Algo, Contract, Order, Terms
+from .._wire import Json, plain
 from ._codes import BY_REASON
-from ._v5_rows import code, state
+from ._v5_rows import code, contract_type, state
 
 _STATUS = {"new": 3, "partially_filled": 4, "partially_canceled": 5, "filled": 6, "canceled": 7}
 _ALGO_STATUS = {
@@ -99,21 +100,43 @@ def trailing_order(algo: Algo) -> Json:
     }
 
 
+def business_type(contract: Contract) -> str:
+    return "futures" if contract.expiry else "swap"
+
+
 def contract(contract: Contract) -> Json:
+    date = contract.expiry and f"20{contract.expiry}"
+    delivery = date and int(datetime.fromisoformat(f"{date}T08Z").timestamp()) * SECOND
+    return {
+        **_names(contract),
+        "contract_size": _padded(contract.size),
+        "price_tick": _padded(contract.tick),
+        "delivery_date": date,
+        "delivery_time": str(delivery),
+        "create_date": "20201021",
+        "contract_status": 1,
+        "support_margin_mode": "cross" if contract.expiry else "all",
+        "trade_partition": "USDT",
+    }
+
+
+def fee_rates(contract: Contract) -> Json:
+    return {
+        **_names(contract),
+        **dict.fromkeys(("open_maker_fee", "close_maker_fee"), plain(MAKER_FEE)),
+        **dict.fromkeys(("open_taker_fee", "close_taker_fee"), plain(TAKER_FEE)),
+        "delivery_fee": "0",
+        "fee_asset": "USDT",
+    }
+
+
+def _names(contract: Contract) -> Json:
     return {
         "symbol": contract.coin,
         "contract_code": code(contract),
-        "contract_size": _padded(contract.size),
-        "price_tick": _padded(contract.tick),
-        "delivery_date": "",
-        "delivery_time": "",
-        "create_date": "20201021",
-        "contract_status": 1,
-        "support_margin_mode": "all",
-        "business_type": "swap",
-        "pair": code(contract),
-        "contract_type": "swap",
-        "trade_partition": "USDT",
+        "pair": f"{contract.coin}-USDT",
+        "business_type": business_type(contract),
+        "contract_type": contract_type(contract),
     }
 
 

@@ -155,7 +155,7 @@ def leverage(query: Query) -> list[Json]:
     return [
         {
             "contract_code": rows.code(contract),
-            "contract_type": "swap",
+            "contract_type": rows.contract_type(contract),
             "margin_mode": mode,
             "lever_rate": query.book.leverage(contract, mode),
             "available_lever": [str(rate) for rate in range(1, MAX_LEVERAGE + 1)],

@@ -18,7 +18,11 @@ from .._wire import Json, plain
 
 
 def code(contract: Contract) -> str:
-    return f"{contract.coin}-USDT"
+    return f"{contract.coin}-USDT-{contract.expiry}".removesuffix("-")
+
+
+def contract_type(contract: Contract) -> str:
+    return "quarter" if contract.expiry else "swap"
 
 
 def state(order: Order) -> str:
@@ -49,6 +53,7 @@ def order(order: Order) -> Json:
         "volume": str(terms.volume),
         "state": state(order),
         "profit": plain(order.profit),
+        "real_profit": plain(order.profit),
         "price_match": terms.price_match,
         "lever_rate": terms.leverage,
         "reduce_only": terms.closes,
@@ -61,15 +66,16 @@ def order(order: Order) -> Json:
         "fee_currency": "USDT",
         "fee": plain(-order.fee),
         "price_protect": False,
-        "contract_type": "swap",
+        "contract_type": contract_type(terms.contract),
         "cancel_reason": None,
         "self_match_prevent": "cancel_taker",
     }
 
 
 def fill(fill: Fill) -> Json:
+    terms = fill.terms
     return {
-        **_common(fill, fill.terms),
+        **_common(fill, terms),
         "order_id": str(fill.order_id),
         "trade_id": str((fill.match_id or fill.id) % 10**12),
         "order_type": "3" if fill.terms.source == LIQUIDATOR else "1",
@@ -81,8 +87,10 @@ def fill(fill: Fill) -> Json:
         "fee_currency": "USDT",
         "trade_fee": plain(fill.fee),
         "deduction_price": "",
+        "deduction_currency": "",
+        "deduction_amount": "0",
         "profit": plain(fill.profit),
-        "contract_type": "swap",
+        "contract_type": contract_type(terms.contract),
     }
 
 
@@ -150,7 +158,7 @@ def position(position: Position) -> Json:
         "mark_price": plain(terms.contract.price),
         "last_price": plain(terms.contract.price),
         "margin_currency": "USDT",
-        "contract_type": "swap",
+        "contract_type": contract_type(terms.contract),
         "created_time": str(position.created),
         "updated_time": str(position.updated),
     }

@@ -18,16 +18,15 @@ from .._records import (
     Trail,
     Trigger,
 )
-from .._venue import Query
+from .._venue import Query, VenueError
 from .._wire import Json, Params, matches
 from . import _v5_rows as rows
-from ._codes import coded
+from ._codes import SUCCESS, coded
 from ._v5_reads import find
 
 _OPTIMAL = ("optimal_5", "optimal_10", "optimal_20")
-_POSITION_SIDES = ("long", "short", "both")
+POSITION_SIDES = ("long", "short", "both")
 _PRICE_TYPES = ("last", "mark")
-_SUCCESS = {"code": 200, "message": "Success"}
 _CANCELABLE_AFTER = 500  # milliseconds from placing an algo order
 
 
@@ -40,13 +39,15 @@ def place_order(query: Query) -> Json:
         price=None if type == "market" else _limit_price(params, terms),
         time_in_force=params.choice("time_in_force", ("gtc", "ioc", "fok"), "gtc"),
     )
-    client_id = params.integer("client_order_id", 0, least=1, most=2**63 - 1)
+    low, high = price_band(terms.contract)
+    if terms.price and (terms.price > high if terms.side == "buy" else terms.price < low):
+        raise VenueError(1039, f"Buy at no more than {high}, and sell at no less than {low}.")
     exits = [
         _exit(params, name, terms.contract, OPPOSITE[terms.side])
         for name in ("tp", "sl")
         if params.has(f"{name}_trigger_price")
     ]
-    return rows.order_ids(query.book.place(terms, str(client_id) if client_id else None, exits))
+    return rows.order_ids(query.book.place(terms, client_order_id(params), exits))
 
 
 def cancel_order(query: Query) -> Json:
@@ -59,7 +60,7 @@ def cancel_order(query: Query) -> Json:
 def cancel_all_orders(query: Query) -> list[Json]:
     contract = query.optional_contract("contract_code")
     side = query.params.choice("side", OPPOSITE, "")
-    position_side = query.params.choice("position_side", _POSITION_SIDES, "")
+    position_side = query.params.choice("position_side", POSITION_SIDES, "")
     orders = [
         order
         for order in query.book.resting
@@ -73,7 +74,7 @@ def cancel_all_orders(query: Query) -> list[Json]:
         raise RefusedError(Reason.NOTHING_TO_CANCEL)
     for order in orders:
         query.book.cancel(order)
-    return [_SUCCESS | rows.order_ids(order) for order in orders]
+    return [SUCCESS | rows.order_ids(order) for order in orders]
 
 
 def place_algo_order(query: Query) -> list[Json]:
@@ -112,6 +113,16 @@ def set_leverage(query: Query) -> Json:
     return {"contract_code": rows.code(contract), "margin_mode": mode, "lever_rate": rate}
 
 
+def client_order_id(params: Params) -> str | None:
+    number = params.integer("client_order_id", 0, least=1, most=2**63 - 1)
+    return str(number) if number else None
+
+
+def price_band(contract: Contract) -> tuple[Decimal, Decimal]:
+    """The lowest price to sell at, and the highest to buy at. Far wider than HTX's own."""
+    return contract.on_tick(contract.price / 2), contract.on_tick(contract.price * 2)
+
+
 def read_trail(params: Params, active_price: Decimal | None) -> Trail:
     if not Decimal("0.001") <= (rate := params.number("callback_rate")) < 1:
         raise RefusedError(Reason.ILLEGAL, "callback_rate")
@@ -130,7 +141,7 @@ def _cancel_algo_order(query: Query, item: Params) -> Json:
         error = coded(refusal)
         ids = {name: item.text(name, "") or None for name in ("algo_id", "algo_client_order_id")}
         return {"code": error.code, "message": error.message, **ids}
-    return _SUCCESS | rows.algo_ids(algo)
+    return SUCCESS | rows.algo_ids(algo)
 
 
 def _terms(query: Query, volume: int) -> Terms:
@@ -139,7 +150,7 @@ def _terms(query: Query, volume: int) -> Terms:
     return Terms(
         contract,
         params.choice("side", OPPOSITE),
-        params.choice("position_side", _POSITION_SIDES, "both"),
+        params.choice("position_side", POSITION_SIDES, "both"),
         mode,
         volume,
         leverage=query.book.leverage(contract, mode),

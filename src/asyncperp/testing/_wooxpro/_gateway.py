@@ -33,6 +33,10 @@ _ENDPOINTS: list[tuple[str, str, Callable[[Query], Any], int, str]] = [
     ("GET", f"{_PRIVATE}position", reads.positions, 6, "KEY"),
     ("GET", f"{_PRIVATE}position-v2", reads.positions_v2, 6, "KEY"),
     ("GET", f"{_PRIVATE}assets-detail", reads.balance, 12, "KEY"),
+    ("GET", f"{_PRIVATE}get-position-mode", reads.position_mode, 2, "KEY"),
+    ("GET", f"{_PRIVATE}trade-fee-rate", reads.fee_rates, 2, "KEY"),
+    ("POST", f"{_PRIVATE}set-position-mode", trades.set_position_mode, 2, "KEY"),
+    ("POST", f"{_PRIVATE}modify-tp-sl-order", trades.modify_tp_sl_order, 24, "UID"),
     ("POST", f"{_PRIVATE}submit-order", trades.place_order, 24, "KEY"),
     ("POST", f"{_PRIVATE}submit-plan-order", trades.place_plan_order, 24, "UID"),
     ("POST", f"{_PRIVATE}submit-tp-sl-order", trades.place_tp_sl_order, 24, "UID"),
@@ -101,6 +105,9 @@ class WooXPro(Venue):
     def __init__(self, market: Market) -> None:
         super().__init__(market)
         self._traces = (f"simulated.{number}" for number in itertools.count(1))
+
+    def listed(self) -> list[Contract]:
+        return [contract for contract in super().listed() if not contract.expiry]
 
     def spell(self, contract: Contract) -> str:
         return rows.symbol(contract)
@@ -180,7 +187,10 @@ class WooXPro(Venue):
 
 
 def _header(request: Request, readings: Readings, name: str) -> str | None:
-    families = ("x-api", "x-bm") if readings.header_family == "both" else (readings.header_family,)
+    chosen = readings.header_family.removesuffix("-alone")
+    if chosen != readings.header_family and {"x-api-key", "x-bm-key"} <= request.headers.keys():
+        return None
+    families = ("x-api", "x-bm") if chosen == "both" else (chosen,)
     return next(
         filter(None, (request.headers.get(f"{family}-{name}") for family in families)), None
     )

@@ -6,10 +6,20 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any
 
-from .._records import DAY, SECOND, Algo, Order, Position, Reason, RefusedError
+from .._records import (
+    DAY,
+    MAKER_FEE,
+    SECOND,
+    TAKER_FEE,
+    Algo,
+    Order,
+    Position,
+    Reason,
+    RefusedError,
+)
 from .._table import ID, R, Span, Table
 from .._venue import Query, VenueError
-from .._wire import Json, matches
+from .._wire import Json, matches, plain
 from . import _rows as rows
 
 _HISTORY_CAP = 200
@@ -113,6 +123,18 @@ def positions_v2(query: Query) -> list[Json]:
 
 def balance(query: Query) -> list[Json]:
     return [rows.balance(query.book)]
+
+
+def position_mode(query: Query) -> Json:
+    return {"position_mode": "hedge_mode" if query.book.hedged else "one_way_mode"}
+
+
+def fee_rates(query: Query) -> Json:
+    return {
+        "symbol": rows.symbol(query.contract("symbol")),
+        "taker_fee_rate": plain(TAKER_FEE),
+        "maker_fee_rate": plain(MAKER_FEE),
+    }
 
 
 def contracts(query: Query) -> Json:

@@ -22,6 +22,7 @@ from . import _rows as rows
 
 _TIME_IN_FORCE = {"1": "gtc", "2": "fok", "3": "ioc", "4": "gtc"}
 _PRICE_TYPES = {str(number): name for name, number in rows.PRICE_TYPES.items()}
+_CATEGORIES = ("limit", "market")
 _EXITS = {long_name: name for name, long_name in rows.EXIT_NAMES.items()}
 
 
@@ -59,7 +60,7 @@ def place_tp_sl_order(query: Query) -> Json:
     terms = max(candidates, key=query.book.closable)
     name = _EXITS[params.choice("type", _EXITS)]
     order_price = params.price("executive_price", terms.contract)
-    is_limit = params.choice("category", ("limit", "market"), "market") == "limit"
+    is_limit = params.choice("category", _CATEGORIES, "market") == "limit"
     trigger = Trigger(
         name,
         params.price("trigger_price", terms.contract),
@@ -69,6 +70,27 @@ def place_tp_sl_order(query: Query) -> Json:
     )
     algo = query.book.place_algo(terms, name, [trigger], client_id=_client_id(params))
     return {"order_id": str(algo.order_id), "client_order_id": rows.client_id(algo)}
+
+
+def modify_tp_sl_order(query: Query) -> Json:
+    params, contract = query.params, query.contract("symbol")
+    algo = _find(query)
+    if not isinstance(algo, Algo) or algo.type not in rows.EXIT_NAMES:
+        raise RefusedError(Reason.NO_SUCH_ORDER)
+    if algo.state != "active":
+        raise RefusedError(Reason.ALREADY_CANCELED)
+    (old,), order_price = algo.triggers, params.optional_price("executive_price", contract)
+    is_sized = params.choice("plan_category", ("1", "2"), "1" if algo.terms.volume else "2") == "1"
+    if is_sized and not order_price:
+        raise RefusedError(Reason.PRECISION, "executive_price")
+    category = params.choice("category", _CATEGORIES, "limit" if old.order_price else "market")
+    trigger = attrs.evolve(
+        old,
+        price=params.price("trigger_price", contract),
+        order_price=(order_price or old.order_price) if category == "limit" else None,
+        price_type=_price_type(params, "price_type"),
+    )
+    return {"order_id": str(query.book.modify(algo, trigger).order_id)}
 
 
 def place_trailing_order(query: Query) -> Json:
@@ -114,19 +136,32 @@ def set_leverage(query: Query) -> Json:
     }
 
 
-def _cancel(query: Query, candidates: Iterable[Order | Algo]) -> Json:
-    params, book, contract = query.params, query.book, query.contract("symbol")
-    if params.has("order_id"):
-        order = book.by_id.get(params.integer("order_id"))
-    elif params.has("client_order_id"):
-        order = book.resolve(params.text("client_order_id"))
+def set_position_mode(query: Query) -> Json:
+    book, mode = query.book, query.params.choice("position_mode", ("hedge_mode", "one_way_mode"))
+    if book.resting or book.waiting or book.positions:
+        raise VenueError(40059, "The position mode cannot change with positions or orders", 400)
+    book.hedged = mode == "hedge_mode"
+    return {"position_mode": mode}
+
+
+def _find(query: Query) -> Order | Algo:
+    params, contract = query.params, query.contract("symbol")
+    if params.has("client_order_id") and not params.has("order_id"):
+        order = query.book.resolve(params.text("client_order_id"))
     else:
-        return _cancel_all(query, candidates)
+        order = query.book.by_id.get(params.integer("order_id"))
     if not order or order.contract is not contract:
         raise RefusedError(Reason.NO_SUCH_ORDER)
+    return order
+
+
+def _cancel(query: Query, candidates: Iterable[Order | Algo]) -> Json:
+    if not (query.params.has("order_id") or query.params.has("client_order_id")):
+        return _cancel_all(query, candidates)
+    order = _find(query)
     if order.state in ("open", "active") and order not in candidates:  # another endpoint's kind
         raise RefusedError(Reason.NO_SUCH_ORDER)
-    book.cancel(order)
+    query.book.cancel(order)
     return {}
 
 
