@@ -11,6 +11,10 @@ KEYS = {"api_key": "test-access-key", "api_secret": "test-secret-key"}
 ALL_ORDERS = {"contract": "BTC-USDT", "trade_type": 0, "type": 1, "status": "0"}
 
 
+def error_code(reply):
+    return reply.get("err_code") or reply["code"]
+
+
 @pytest.mark.parametrize(
     ("method", "path", "extra", "signature", "code"),
     [
@@ -45,7 +49,7 @@ async def test_htx_accepts_known_signatures_on_their_own_host(
     async with httpx.AsyncClient(transport=sim.transport(), params=query) as client:
         assert (await client.request(method, f"https://api.hbdm.vn{path}")).json()["code"] == code
         other_port = await client.request(method, f"https://api.hbdm.vn:8443{path}")
-        assert other_port.json()["err_code"] == 403
+        assert error_code(other_port.json()) == (403 if path == V3_HISTORY else 401)
 
 
 async def test_wooxpro_accepts_known_signatures(sim, woo):
@@ -69,14 +73,15 @@ async def test_wooxpro_accepts_known_signatures(sim, woo):
 async def test_wrong_credentials_are_refused(htx, woo, wrong, woo_code):
     setattr(htx, wrong, "wrong")
     setattr(woo, wrong, "wrong")
-    assert (await htx.get(BALANCE))["err_code"] == 403
+    assert (await htx.get(BALANCE))["code"] == 401
+    assert (await htx.post(V3_HISTORY, ALL_ORDERS))["err_code"] == 403
     assert (await woo.get("assets-detail"))["code"] == woo_code
 
 
-@pytest.mark.parametrize(("reading", "code"), [("code", 12001), ("verification", 403)])
+@pytest.mark.parametrize(("reading", "code"), [("code", 12001), ("verification", 401)])
 async def test_a_skewed_clock_is_refused_and_shows_in_the_date(sim, htx, woo, reading, code):
     sim.clock_skew, sim.readings = 600, Readings(clock_error=reading)
-    assert (await htx.get(BALANCE))["err_code"] == code
+    assert error_code(await htx.get(BALANCE)) == code
     reply = await woo.send()
     assert (reply.status_code, reply.json()["code"]) == (401, 30007)
     assert reply.headers["date"] == "Tue, 01 Dec 2026 00:10:00 GMT"

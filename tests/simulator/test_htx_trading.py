@@ -58,9 +58,9 @@ async def test_refused_orders_leave_nothing(htx, change, code):
 async def test_a_client_id_resolves_only_until_its_order_finishes(sim, htx):
     await htx.post(ORDER, BID, client_order_id="7")
     assert (await htx.post(ORDER, BID, client_order_id="7"))["code"] == 1050
-    assert (await htx.read(ORDER, **BTC, client_order_id="7"))["state"] == "new"
+    assert (await htx.read(ORDER, **LONG, client_order_id="7"))["state"] == "new"
     sim.set_price("BTC-USDT", 58000)
-    assert (await htx.get(ORDER, **BTC, client_order_id="7"))["code"] == 1061
+    assert (await htx.get(ORDER, **LONG, client_order_id="7"))["code"] == 1061
     assert (await htx.post(ORDER, BID, client_order_id="7"))["code"] == 200
 
 
@@ -70,7 +70,7 @@ async def test_cancelling(htx):
     assert [row["state"] for row in await htx.read(f"{ORDER}/opens")] == ["partially_filled", "new"]
     assert (await htx.post("/v5/trade/cancel_order", BTC | first))["data"] == first
     assert (await htx.post("/v5/trade/cancel_order", BTC | first))["code"] == 1071
-    assert (await htx.read(ORDER, **BTC, **first))["state"] == "partially_canceled"
+    assert (await htx.read(ORDER, **LONG, **first))["state"] == "partially_canceled"
     (item,) = (await htx.post("/v5/trade/cancel_all_orders", BTC))["data"]
     assert item["order_id"] == second["order_id"]
     assert (await htx.post("/v5/trade/cancel_all_orders", BTC))["code"] == 1051

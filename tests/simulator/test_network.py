@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from asyncperp.testing import Fault, Simulator
-from tests.simulator.raw import BUY, ORDER, Htx
+from tests.simulator.raw import BUY, LONG, ORDER, Htx
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ async def test_faulty_replies(sim, htx, fault, status, text, placed):
 async def test_not_found_waits_for_a_look_up(sim, htx):
     sim.inject(Fault.NOT_FOUND, times=2)
     ids = (await htx.post(ORDER, BUY))["data"]
-    codes = [(await htx.get(ORDER, contract_code="BTC-USDT", **ids))["code"] for _ in range(3)]
+    codes = [(await htx.get(ORDER, **LONG, **ids))["code"] for _ in range(3)]
     assert codes == [1061, 1061, 200]
 
 

@@ -32,7 +32,7 @@ async def test_a_one_way_short_is_negative(sim):
     [
         ({"symbol": "BTC-USDT"}, 40034),
         ({"size": "2"}, 40007),
-        ({"size": 10**6}, 40027),
+        ({"size": 10**6}, 40012),
         ({"side": 3}, 40020),
         ({"side": 5}, 40041),
         ({"price": "59000.01"}, 40043),

@@ -16,6 +16,7 @@ from ._arguments import (
     to_id,
     to_milliseconds,
     to_positive,
+    to_seconds,
 )
 from ._book import Book
 from ._generate import Generator, add_algo, made_up_terms
@@ -224,6 +225,17 @@ class Account:
             raise ValueError(f"the account has no position in {contract}")
         for position in positions:
             self._book.liquidate(position)
+
+    def set_lag(
+        self, *, orders: float = 0, fills: float = 0, bills: float = 0, algo_orders: float = 0
+    ) -> None:
+        """From now on, rows reach each history this many seconds after they are made or changed."""
+        book = self._book
+        book.orders.lag = to_seconds("orders", orders)
+        book.fills.lag = to_seconds("fills", fills)
+        book.bills.lag = to_seconds("bills", bills)
+        for table in book.algos.values():
+            table.lag = to_seconds("algo_orders", algo_orders)
 
     def held(
         self, kind: str, contract: str | None = None, margin_mode: str | None = None

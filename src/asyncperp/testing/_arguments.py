@@ -46,6 +46,12 @@ def to_positive(name: str, value: Amount) -> Decimal:
     return number
 
 
+def to_seconds(name: str, value: float) -> float:
+    if (seconds := to_decimal(name, value)) < 0:
+        raise ValueError(f"{name} must be zero or more seconds, not {value!r}")
+    return float(seconds)
+
+
 def to_id(name: str, value: int | str) -> int:
     if not str(value).isdecimal():
         raise ValueError(f"{name} must be all digits, not {value!r}")

@@ -16,6 +16,9 @@ class Fault(enum.StrEnum):
     RATE_LIMIT = enum.auto()
     BAN = enum.auto()
     MAINTENANCE = enum.auto()
+    BLOCKED = enum.auto()
+    # The call is held up on its way, and arrives even if its caller has given up.
+    DELAY = enum.auto()
     # The call takes effect, but the caller cannot tell.
     DROP_REPLY = enum.auto()
     HANG = enum.auto()
@@ -33,14 +36,15 @@ class Injection:
     rate: float
     path: str
     skip: int
+    delay: float
 
 
 @attrs.define
 class Injector:
     injections: list[Injection] = attrs.Factory(list)
 
-    def draw(self, path: str, rng: random.Random, *, shows_orders: bool) -> Fault | None:
-        """The fault that this call meets. The earliest injection that is due wins."""
+    def draw(self, path: str, rng: random.Random, *, shows_orders: bool) -> Injection | None:
+        """What this call meets. The earliest injection that is due wins."""
         drawn = None
         for injection in self.injections:
             if injection.path not in path:
@@ -51,5 +55,5 @@ class Injector:
                 injection.skip -= 1
             elif drawn is None and injection.times and rng.random() < injection.rate:
                 injection.times -= 1
-                drawn = injection.fault
+                drawn = injection
         return drawn

@@ -16,7 +16,15 @@ import httpx
 from attrs.validators import ge, gt, instance_of, optional
 
 from ._account import Account
-from ._arguments import Amount, check_choice, check_count, one_of, to_decimal, to_positive
+from ._arguments import (
+    Amount,
+    check_choice,
+    check_count,
+    one_of,
+    to_decimal,
+    to_positive,
+    to_seconds,
+)
 from ._asgi import Message, Receive, Send, read_request, send_reply, wait_for_disconnect
 from ._book import Book
 from ._faults import Fault, Injection, Injector
@@ -140,10 +148,12 @@ class Simulator:
         rate: float | None = None,
         path: str | None = None,
         skip: int = 0,
+        seconds: float = 30,
     ) -> None:
         """Make calls fail: the next `times` (one), or a share `rate` of them.
 
         Only calls whose path contains `path` count, and the first `skip` of those are spared.
+        `seconds` is how long `Fault.DELAY` holds a call up.
         """
         fault = Fault(check_choice("fault", str(fault).lower(), [str(known) for known in Fault]))
         if rate is not None and not 0 <= rate <= 1:
@@ -156,6 +166,7 @@ class Simulator:
                 rate=1 if rate is None else rate,
                 path=path or "",
                 skip=check_count("skip", skip),
+                delay=to_seconds("seconds", seconds) if fault is Fault.DELAY else 0,
             )
         )
 
@@ -182,13 +193,15 @@ class Simulator:
         venue = self._wooxpro if request.path.startswith(("/contract/", "/system/")) else self._htx
         route = venue.routes.get((request.method, request.path))
         shows_orders = bool(route and route.shows_orders)
-        fault = self._injector.draw(request.path, self._rng("faults"), shows_orders=shows_orders)
+        drawn = self._injector.draw(request.path, self._rng("faults"), shows_orders=shows_orders)
+        fault, delay = (drawn.fault, drawn.delay) if drawn else (None, 0)
         extra, split = self._rng("jitter").random() * self.jitter, self._rng("jitter").random()
 
-        await _travel(self.latency / 2 + extra * split)
+        await _travel(self.latency / 2 + extra * split + delay)
         if fault is Fault.CONNECT_ERROR:
             raise ConnectionRefusedError
-        reply = self._arrive(venue, route, request, fault)
+        is_blocked = fault is Fault.BLOCKED  # in front of the venue, which never sees the call
+        reply = Reply.blocked() if is_blocked else self._arrive(venue, route, request, fault)
         reply.headers["date"] = formatdate(self._market.now() // SECOND, usegmt=True)
         await _travel(self.latency / 2 + extra * (1 - split))
 
@@ -212,7 +225,7 @@ class Simulator:
         self.calls.append(Call(at, uid, request.method, request.path, params, buckets, refused))
 
         if route is None:
-            return Reply.json({"error_msg": "404 Route Not Found"}, 404)
+            return venue.no_route()
         if fault in (Fault.RATE_LIMIT, Fault.BAN, Fault.BUSY, Fault.MAINTENANCE):
             reply = venue.turn_away(request, fault)
         elif not admitted or fault is Fault.DROP_REQUEST:

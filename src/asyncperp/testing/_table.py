@@ -1,5 +1,6 @@
 """Rows indexed so that finding a page costs the same however many there are."""
 
+import time
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterator
@@ -44,13 +45,15 @@ class Table(Generic[R]):
 
     def __init__(self) -> None:
         self.ids_follow_time = True
+        self.lag = 0.0  # seconds from writing or changing a row until `between` finds it
+        self._hidden_until: dict[R, float] = {}
         self._by_id: defaultdict[Contract | None, list[R]] = defaultdict(list)
         self._by_update: dict[Contract | None, list[R]] = {}
 
     def add(self, row: R) -> None:
         for key in {None, row.contract}:
             insort(self._by_id[key], row, key=ID)
-        self._by_update.clear()
+        self._written(row)
 
     def extend(self, contract: Contract, rows: list[R]) -> None:
         for key in (None, contract):
@@ -60,7 +63,7 @@ class Table(Generic[R]):
 
     def touch(self, row: R, now: int) -> None:
         row.updated = now
-        self._by_update.clear()
+        self._written(row)
 
     def all(self, contract: Contract | None) -> list[R]:
         return self._by_id[contract]
@@ -69,6 +72,21 @@ class Table(Generic[R]):
         self, contract: Contract | None, first: int, last: int, *, by_update: bool = False
     ) -> Span[R]:
         """The rows created, or last updated, from `first` to `last` inclusive."""
+        span = self._between(contract, first, last, by_update)
+        if not self._hidden_until:
+            return span
+        now = time.monotonic()
+        hidden = self._hidden_until = {r: due for r, due in self._hidden_until.items() if due > now}
+        return Span.of([row for row in span.walk(descending=False) if row not in hidden])
+
+    def _written(self, row: R) -> None:
+        self._by_update.clear()
+        if self.lag:
+            self._hidden_until[row] = time.monotonic() + self.lag
+
+    def _between(
+        self, contract: Contract | None, first: int, last: int, by_update: bool
+    ) -> Span[R]:
         rows = self._by_id[contract]
         if by_update:
             if contract not in self._by_update:

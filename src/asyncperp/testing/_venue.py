@@ -123,6 +123,9 @@ class Venue(abc.ABC):
     def failure(self, request: Request, error: VenueError | RefusedError) -> Reply: ...
 
     @abc.abstractmethod
+    def no_route(self) -> Reply: ...
+
+    @abc.abstractmethod
     def turn_away(self, request: Request, fault: Fault) -> Reply:
         """The reply when busy, over a limit, banned or under maintenance."""
 

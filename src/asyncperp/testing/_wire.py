@@ -58,6 +58,19 @@ class Reply:
         page = f"<html><head><title>{status} {title}</title></head><body>{title}</body></html>"
         return cls(status, page.encode(), {"content-type": "text/html"})
 
+    @classmethod
+    def blocked(cls) -> "Reply":
+        page = (
+            "<!DOCTYPE html><html><head><title>Attention Required! | Cloudflare</title></head>"
+            "<body><h1>Sorry, you have been blocked</h1>error code: 1010</body></html>"
+        )
+        headers = {
+            "content-type": "text/html",
+            "server": "cloudflare",
+            "cf-ray": "0123456789abcdef",
+        }
+        return cls(403, page.encode(), headers)
+
 
 def plain(number: Decimal | int | None, absent: str = "0") -> str:
     if number is None:

@@ -172,7 +172,7 @@ class Htx(Venue):
 
     def success(self, request: Request, data: Any) -> Reply:
         if request.path.startswith("/v5/"):
-            head: Json = {"code": 200, "message": "Success"}
+            head: Json = SUCCESS | {"args": None, "unknownException": False}
         else:
             head = {"code": 200, "msg": "ok"} if request.path == _V3_HISTORY else {"status": "ok"}
         body = {} if data is NO_DATA else {"data": data}
@@ -181,12 +181,17 @@ class Htx(Venue):
     def failure(self, request: Request, error: VenueError | RefusedError) -> Reply:
         error = coded(error)
         body: Json = {"status": "error", "err_code": error.code, "err_msg": error.message}
-        if error.code not in _V1_SHAPED:
+        if error.code == 403 and request.path.startswith("/v5/"):
+            body = {"code": 401, "message": error.message, "data": None}
+        elif error.code not in _V1_SHAPED:
             if request.path.startswith("/v5/"):
                 body = {"code": error.code, "message": error.message, "data": None}
             elif request.path == _V3_HISTORY:
                 body = {"code": error.code, "msg": error.message, "data": None}
         return Reply.json(body | {"ts": self.market.now()}, error.status)
+
+    def no_route(self) -> Reply:
+        return Reply.json({"code": 404, "message": "Resources do not exist"}, 404)
 
     def turn_away(self, request: Request, fault: Fault) -> Reply:
         if fault is Fault.MAINTENANCE:

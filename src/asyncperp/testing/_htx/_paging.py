@@ -52,7 +52,7 @@ def v5_page(
     params, readings = query.params, query.readings
     size = min(params.integer("limit", 10, least=1, most=100), readings.page_size or 100)
     is_next = params.choice("direct", ("next", "prev"), direct) == "next"
-    cursor = params.integer("from", 0)
+    cursor = params.integer("from", 0, least=1)  # 0 is the documented default, yet it is refused
     return by_cursor(query, span, keep, cursor, size, descending=is_next == readings.next_is_older)
 
 

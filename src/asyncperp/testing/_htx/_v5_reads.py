@@ -38,10 +38,11 @@ def find(
 
 
 def order(query: Query) -> Json:
-    found, mode = find(query, query.params, Order, query.contract("contract_code")), _mode(query)
-    if not found or not matches((mode, found.terms.margin_mode)):
+    found = find(query, query.params, Order, query.contract("contract_code"))
+    mode = query.params.choice("margin_mode", MARGIN_MODES, "cross")
+    if not found or found.terms.margin_mode != mode:
         raise RefusedError(Reason.NO_SUCH_ORDER)
-    return rows.order(found)
+    return rows.looked_up_order(found)
 
 
 def open_orders(query: Query) -> list[Json]:
@@ -103,7 +104,7 @@ def bills(query: Query) -> list[Json]:
 def algo_order(query: Query) -> list[Json]:
     type = query.params.choice("type", ALGO_TYPES)
     found = find(query, query.params, Algo, query.optional_contract("contract_code"))
-    return [rows.algo(found)] if found and found.type == type else []
+    return _algo_rows(query, [found]) if found and found.type == type else []
 
 
 def open_algo_orders(query: Query) -> list[Json]:
@@ -119,7 +120,7 @@ def open_algo_orders(query: Query) -> list[Json]:
             (client_id, algo.client_id),
         )
 
-    return list(map(rows.algo, v5_page(query, Span.of(query.book.waiting), keep, "next")))
+    return _algo_rows(query, v5_page(query, Span.of(query.book.waiting), keep, "next"))
 
 
 def algo_history(query: Query) -> list[Json]:
@@ -135,7 +136,7 @@ def algo_history(query: Query) -> list[Json]:
         lambda algo: algo.state in states and mode in ("", algo.terms.margin_mode),
         "next",
     )
-    return list(map(rows.algo, page))
+    return _algo_rows(query, page)
 
 
 def positions(query: Query) -> list[Json]:
@@ -166,5 +167,10 @@ def leverage(query: Query) -> list[Json]:
     ]
 
 
+def _algo_rows(query: Query, algos: list[Algo]) -> list[Json]:
+    return [rows.algo(algo, echoes=query.readings.algo_rows_have_client_id) for algo in algos]
+
+
 def _mode(query: Query) -> str:
-    return query.params.choice("margin_mode", MARGIN_MODES, "")
+    unnamed = "cross" if query.readings.listings_default_to_cross else ""
+    return query.params.choice("margin_mode", MARGIN_MODES, unnamed)

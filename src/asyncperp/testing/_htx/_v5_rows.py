@@ -44,6 +44,8 @@ def algo_ids(algo: Algo) -> Json:
 
 def order(order: Order) -> Json:
     terms = order.terms
+    is_untouched, is_canceled = order.state == "open" and not order.fills, order.state == "canceled"
+    profit = None if is_untouched else plain(order.profit)
     exits = {attached.type: attached.triggers[0] for attached in order.exits}
     return {
         **_common(order, terms),
@@ -52,24 +54,33 @@ def order(order: Order) -> Json:
         "price": plain(terms.price),
         "volume": str(terms.volume),
         "state": state(order),
-        "profit": plain(order.profit),
-        "real_profit": plain(order.profit),
+        "profit": profit,
+        "real_profit": profit,
         "price_match": terms.price_match,
         "lever_rate": terms.leverage,
         "reduce_only": terms.closes,
         "time_in_force": terms.time_in_force,
-        **_exit("tp", exits.get("tp")),
-        **_exit("sl", exits.get("sl")),
+        **_exit("tp", exits.get("tp"), is_open=order.state == "open"),
+        **_exit("sl", exits.get("sl"), is_open=order.state == "open"),
         "trade_avg_price": plain(order.average_price),
         "trade_volume": str(order.traded),
         "trade_turnover": plain(order.turnover),
-        "fee_currency": "USDT",
+        "fee_currency": "" if is_untouched else "USDT",
         "fee": plain(-order.fee),
         "price_protect": False,
         "contract_type": contract_type(terms.contract),
-        "cancel_reason": None,
+        "cancel_reason": "Limit order cancelation by the client" if is_canceled else None,
+        "cancel_volume": str(order.remaining if is_canceled else 0),
         "self_match_prevent": "cancel_taker",
     }
+
+
+def looked_up_order(found: Order) -> Json:
+    """A look-up shows a cancelled order with no `id`, and with null for each blank."""
+    row = order(found)
+    if found.state != "canceled":
+        return row
+    return {name: None if name == "id" or value == "" else value for name, value in row.items()}
 
 
 def fill(fill: Fill) -> Json:
@@ -106,14 +117,16 @@ def bill(bill: Bill) -> Json:
     }
 
 
-def algo(algo: Algo) -> Json:
+def algo(algo: Algo, *, echoes: bool = True) -> Json:
     row = {
         **_common(algo, algo.terms),
-        **{name: id for name, id in algo_ids(algo).items() if id},
+        "algo_id": str(algo.order_id),
         "volume": str(algo.terms.volume),
         "type": algo.type,
         "state": algo.state,
     }
+    if algo.client_id and echoes:
+        row["algo_client_order_id"] = algo.client_id
     if trail := algo.trail:
         row["active_price"] = plain(trail.active_price, "")
         row["callback_rate"] = plain(trail.callback_rate)
@@ -181,7 +194,7 @@ def balance(book: Book, now: int) -> Json:
     usdt = {
         "currency": "USDT",
         **totals,
-        "available": plain(book.available),
+        "available": plain(book.available + book.frozen),  # an order's margin does not lower it
         "withdraw_available": plain(book.available),
         "initial_margin_rate": plain(equity and round(book.position_margin / equity, 4)),
         "voucher": "0",
@@ -204,10 +217,11 @@ def _common(row: Order | Fill | Algo, terms: Terms) -> Json:
     }
 
 
-def _exit(name: str, trigger: Trigger | None) -> Json:
+def _exit(name: str, trigger: Trigger | None, *, is_open: bool = False) -> Json:
+    no_type, no_price_type = ("0", "") if is_open else (None, None)
     return {
         f"{name}_trigger_price": plain(trigger.price) if trigger else "",
         f"{name}_order_price": plain(trigger.order_price) if trigger else "",
-        f"{name}_type": trigger and trigger.order_type,
-        f"{name}_trigger_price_type": trigger and trigger.price_type,
+        f"{name}_type": trigger.order_type if trigger else no_type,
+        f"{name}_trigger_price_type": trigger.price_type if trigger else no_price_type,
     }

@@ -21,7 +21,7 @@ from .._records import (
 from .._venue import Query, VenueError
 from .._wire import Json, Params, matches
 from . import _v5_rows as rows
-from ._codes import SUCCESS, coded
+from ._codes import HAS_ORDERS, SUCCESS, coded
 from ._v5_reads import find
 
 _OPTIMAL = ("optimal_5", "optimal_10", "optimal_20")
@@ -80,7 +80,8 @@ def cancel_all_orders(query: Query) -> list[Json]:
 def place_algo_order(query: Query) -> list[Json]:
     params = query.params
     type = params.choice("type", ALGO_TYPES)
-    params.text("position_side")  # required here even in one-way mode
+    if not params.has("position_side"):  # required here even in one-way mode
+        raise RefusedError(Reason.ILLEGAL, "position_side")
     terms = _terms(query, params.volume("volume", 0 if type in ("tp", "sl", "tpsl") else None))
     contract, triggers, trail = terms.contract, [], None
     if type == "trailing_stop":
@@ -88,6 +89,8 @@ def place_algo_order(query: Query) -> list[Json]:
     elif type == "trigger":
         price, order_price = params.price("trigger_price", contract), _limit_price(params, terms)
         price_type = params.choice("trigger_price_type", _PRICE_TYPES, "last")
+        if not query.readings.trigger_options_honoured:
+            terms, price_type = attrs.evolve(terms, reduce_only=False), "last"
         triggers = [
             Trigger(type, price, price >= contract.price, order_price, price_type=price_type)
         ]
@@ -109,6 +112,8 @@ def set_leverage(query: Query) -> Json:
         query.params.choice("margin_mode", MARGIN_MODES),
     )
     rate = query.params.integer("lever_rate", least=1, most=MAX_LEVERAGE)
+    if any(order.terms.position_key[:2] == (contract, mode) for order in query.book.resting):
+        raise VenueError(*HAS_ORDERS)
     query.book.set_leverage(contract, mode, rate)
     return {"contract_code": rows.code(contract), "margin_mode": mode, "lever_rate": rate}
 

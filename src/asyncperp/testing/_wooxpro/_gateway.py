@@ -3,7 +3,10 @@
 import hmac
 import itertools
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
+
+import attrs
 
 from .._arguments import check_choice
 from .._book import Book
@@ -57,7 +60,7 @@ _BY_REASON = {
     Reason.ILLEGAL: (40011, "Invalid parameter: {}"),
     Reason.PRECISION: (40043, "The precision of {} is wrong"),
     Reason.UNKNOWN_CONTRACT: (40034, "The symbol does not exist"),
-    Reason.MARGIN: (40027, "The available balance is not enough"),
+    Reason.MARGIN: (40012, "You contract account available balance not enough."),
     Reason.NOTHING_TO_CLOSE: (40020, "The position is smaller than the order"),
     Reason.TRIGGER_PASSED: (40012, "The trigger price has already been passed"),
     Reason.DUPLICATE: (40050, "The client order id has been used before"),
@@ -104,10 +107,16 @@ class WooXPro(Venue):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market)
+        # Its size is in dollars. It is listed and has an empty history, but cannot be traded.
+        self._coin_margined = attrs.evolve(market.contract("BTC"), size=Decimal(100), quote="USD")
         self._traces = (f"simulated.{number}" for number in itertools.count(1))
 
     def listed(self) -> list[Contract]:
-        return [contract for contract in super().listed() if not contract.expiry]
+        swaps = [contract for contract in super().listed() if not contract.expiry]
+        return [*swaps, self._coin_margined]
+
+    def find(self, spelling: str) -> Contract | None:
+        return self._coin_margined if spelling.upper() == "BTCUSD" else super().find(spelling)
 
     def spell(self, contract: Contract) -> str:
         return rows.symbol(contract)
@@ -145,6 +154,9 @@ class WooXPro(Venue):
         error = _coded(error) if isinstance(error, RefusedError) else error
         trace = {"trace": next(self._traces)} if error.code > 0 else {}
         return Reply.json({"code": error.code, "message": error.message, **trace}, error.status)
+
+    def no_route(self) -> Reply:
+        return Reply.json({"error_msg": "404 Route Not Found"}, 404)
 
     def turn_away(self, request: Request, fault: Fault) -> Reply:
         return self.failure(request, VenueError(*_TURNED_AWAY[fault]))

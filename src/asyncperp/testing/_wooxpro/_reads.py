@@ -16,6 +16,7 @@ from .._records import (
     Position,
     Reason,
     RefusedError,
+    Terms,
 )
 from .._table import ID, R, Span, Table
 from .._venue import Query, VenueError
@@ -24,6 +25,7 @@ from . import _rows as rows
 
 _HISTORY_CAP = 200
 _OPEN_CAP = 100
+_FINISHED_PLANS_STAY = 60 * SECOND
 
 
 def is_in_history(order: Order | Algo) -> bool:
@@ -45,7 +47,7 @@ def order_history(query: Query) -> list[Json]:
             and client_id in ("", rows.client_id(order))
         )
 
-    return list(map(rows.order, _capped(query, spans, keep, _HISTORY_CAP)))
+    return list(map(rows.order, _capped(query, spans, keep, _lowered(query, _HISTORY_CAP))))
 
 
 def fills(query: Query) -> list[Json]:
@@ -54,14 +56,13 @@ def fills(query: Query) -> list[Json]:
         order = query.book.resolve(query.params.text("client_order_id"))
         id = order.order_id if order else -1
     span = query.book.fills.between(query.optional_contract("symbol"), *_window_in_seconds(query))
-    return list(
-        map(rows.fill, _capped(query, [span], lambda fill: id in (0, fill.order_id), _HISTORY_CAP))
-    )
+    cap = _lowered(query, _HISTORY_CAP)
+    return list(map(rows.fill, _capped(query, [span], lambda fill: id in (0, fill.order_id), cap)))
 
 
 def bills(query: Query) -> list[Json]:
     flow = query.params.integer("flow_type", 0, most=5)
-    cap = query.params.integer("page_size", 100, least=1, most=1000)
+    cap = _lowered(query, query.params.integer("page_size", 100, least=1, most=1000))
     span = query.book.bills.between(query.optional_contract("symbol"), *_window(query, unit=1))
     return list(
         map(
@@ -108,21 +109,38 @@ def plan_orders(query: Query) -> list[Json]:
             (plan_type, "plan" if algo.type == "trigger" else "profit_loss"),
         )
 
-    return list(
-        map(rows.plan_order, _capped(query, [Span.of(query.book.waiting)], keep, _limit(query)))
-    )
+    found = query.book.waiting
+    if query.readings.finished_plans_listed:
+        since = query.now - _FINISHED_PLANS_STAY
+        recent = (
+            t.between(None, since, query.now, by_update=True) for t in query.book.algos.values()
+        )
+        found = list({*found, *(algo for span in recent for algo in span.walk(descending=True))})
+    return list(map(rows.plan_order, _capped(query, [Span.of(found)], keep, _limit(query))))
 
 
 def positions(query: Query) -> list[Json]:
-    return list(map(rows.position, _positions(query)))
+    return [rows.position(held, query.now) for held in _positions(query)]
 
 
 def positions_v2(query: Query) -> list[Json]:
-    return list(map(rows.position_v2, _positions(query)))
+    """Asked for one contract, it shows a side that holds nothing as a row of zeros."""
+    found = _positions(query)
+    if contract := query.optional_contract("symbol"):
+        held = {position.terms.position_side for position in found}
+        sides = {"long": "buy", "short": "sell"} if query.book.hedged else {"both": "buy"}
+        leverage = query.book.leverage(contract, "cross")
+        found += (
+            Position(Terms(contract, side, name, "cross", 0, leverage=leverage), 0, 0)
+            for name, side in sides.items()
+            if name not in held
+        )
+    return [rows.position_v2(position, query.now) for position in found]
 
 
 def balance(query: Query) -> list[Json]:
-    return [rows.balance(query.book)]
+    usdt = rows.balance(query.book)
+    return [usdt, *(dict.fromkeys(usdt, "0") | {"currency": coin} for coin in ("BTC", "ETH"))]
 
 
 def position_mode(query: Query) -> Json:
@@ -151,12 +169,16 @@ def funding_rate(query: Query) -> Json:
 
 
 def system_time(query: Query) -> Json:
-    raise VenueError(-107, "The gateway has no such service.")
+    raise VenueError(-107, "divide:Can not find selector, please check your configuration!")
 
 
 def _positions(query: Query) -> list[Position]:
     contracts = query.contracts("symbol")
     return [held for held in query.book.positions.values() if held.terms.contract in contracts]
+
+
+def _lowered(query: Query, cap: int) -> int:
+    return min(cap, query.readings.reply_cap or cap)
 
 
 def _limit(query: Query) -> int:

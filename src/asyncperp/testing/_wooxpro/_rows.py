@@ -40,7 +40,7 @@ _FUNDING_INTERVAL = 8 * HOUR
 
 
 def symbol(contract: Contract) -> str:
-    return f"{contract.coin}USDT"
+    return f"{contract.coin}{contract.quote}"
 
 
 def client_id(order: Order | Algo) -> str:
@@ -129,9 +129,9 @@ def bill(bill: Bill) -> Json:
     }
 
 
-def position(position: Position) -> Json:
+def position(position: Position, now: int) -> Json:
     return {
-        **_position(position),
+        **_position(position, now),
         "position_type": 1 if position.amount > 0 else 2,
         "margin_type": position.terms.margin_mode.title(),
         "position_mode": _position_mode(position.terms),
@@ -139,10 +139,10 @@ def position(position: Position) -> Json:
     }
 
 
-def position_v2(position: Position) -> Json:
+def position_v2(position: Position, now: int) -> Json:
     terms = position.terms
     return {
-        **_position(position),
+        **_position(position, now),
         "position_side": terms.position_side,
         "open_type": terms.margin_mode,
         "position_amount": str(
@@ -174,7 +174,7 @@ def contract(contract: Contract, now: int) -> Json:
         "product_type": 1,
         "status": "Trading",
         "base_currency": contract.coin,
-        "quote_currency": "USDT",
+        "quote_currency": contract.quote,
         "index_name": symbol(contract),
         "open_timestamp": 1_640_995_200_000,
         "expire_timestamp": 0,
@@ -188,7 +188,7 @@ def contract(contract: Contract, now: int) -> Json:
         "market_max_volume": "1000000000",
         "min_leverage": "1",
         "max_leverage": str(MAX_LEVERAGE),
-        "funding_rate": "0.0001",
+        "funding_rate": "-0.0000419",  # neither the last rate nor the next
         "expected_funding_rate": "0.0001",
         "funding_time": now - now % -_FUNDING_INTERVAL,
         "funding_interval_hours": _FUNDING_INTERVAL // HOUR,
@@ -241,12 +241,12 @@ def _position_mode(terms: Terms) -> str:
     return "one_way_mode" if terms.position_side == "both" else "hedge_mode"
 
 
-def _position(position: Position) -> Json:
+def _position(position: Position, now: int) -> Json:
     return {
         "symbol": symbol(position.terms.contract),
         "account": "futures",
         "leverage": str(position.terms.leverage),
-        "timestamp": position.updated,
+        "timestamp": now,  # of the reply, not of the last change
         "open_timestamp": position.created,
         "current_amount": str(abs(position.amount)),
         "entry_price": plain(position.entry_price),

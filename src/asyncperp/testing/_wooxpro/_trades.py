@@ -31,6 +31,8 @@ def place_order(query: Query) -> Json:
     if params.choice("type", ("limit", "market"), "limit") == "limit":
         type = "post_only" if params.text("mode", "") == "4" else "limit"
         terms = attrs.evolve(terms, type=type, price=params.price("price", terms.contract))
+    elif params.text("mode", "") == "4":  # at market, yet maker only
+        raise VenueError(40012, "Invalid order", 400)
     order = query.book.place(terms, _client_id(params), _presets(params, terms))
     return {"order_id": order.order_id, "price": plain(terms.price, "market price")}
 
@@ -127,6 +129,10 @@ def set_leverage(query: Query) -> Json:
     leverage = query.params.integer(
         "leverage", query.book.leverage(contract, mode), least=1, most=MAX_LEVERAGE
     )
+    exits = (algo for algo in query.book.waiting if algo.type in rows.EXIT_NAMES)
+    is_change = leverage != query.book.leverage(contract, mode)
+    if is_change and any(algo.contract is contract for algo in exits):
+        raise VenueError(40012, "The leverage cannot change while a TP/SL order rests", 400)
     query.book.set_leverage(contract, mode, leverage)
     return {
         "symbol": rows.symbol(contract),
@@ -174,6 +180,8 @@ def _cancel_all(query: Query, candidates: Iterable[Order | Algo]) -> Json:
 
 def _terms(query: Query, *required: str, default_size: int | None = None) -> Terms:
     params, contract = query.params, query.contract("symbol")
+    if contract.quote != "USDT":  # its margin is a coin, and the account holds none
+        raise RefusedError(Reason.MARGIN)
     for name in required:
         params.text(name)
     for name in ("side", "size"):
@@ -210,6 +218,8 @@ def _price_type(params: Params, name: str, default: str | None = None) -> str:
 
 
 def _presets(params: Params, terms: Terms) -> tuple[Trigger, ...]:
+    if terms.closes:  # accepted, and ignored
+        return ()
     return tuple(
         Trigger(
             name,
