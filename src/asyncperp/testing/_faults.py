@@ -7,7 +7,7 @@ import attrs
 
 
 class Fault(enum.StrEnum):
-    """What goes wrong with a call."""
+    """What goes wrong with a call, or on a socket."""
 
     # The call has no effect.
     CONNECT_ERROR = enum.auto()
@@ -27,6 +27,27 @@ class Fault(enum.StrEnum):
     BUSY_AFTER = enum.auto()
     # A look-up or list of orders shows none yet. Other calls pass this fault by.
     NOT_FOUND = enum.auto()
+    # The reply comes a second late, and so after the pushes that the call caused.
+    LATE_REPLY = enum.auto()
+    # An attempt to open a socket fails.
+    REFUSE_SOCKET = enum.auto()
+    # The rest befall a push. With the first three, the push is lost too.
+    DROP_SOCKET = enum.auto()
+    STALL_SOCKET = enum.auto()
+    OUTAGE = enum.auto()
+    LOSE_PUSH = enum.auto()
+    DOUBLE_PUSH = enum.auto()
+    REORDER_PUSH = enum.auto()
+    DELAY_PUSH = enum.auto()
+    GARBLE_PUSH = enum.auto()
+    OVERSIZED_PUSH = enum.auto()
+    GZIP_BOMB = enum.auto()
+    # An update of a book is lost. Other pushes pass this fault by.
+    SKIP_VERSION = enum.auto()
+
+
+SOCKET_FAULTS = frozenset(list(Fault)[list(Fault).index(Fault.REFUSE_SOCKET) :])
+LATE = 1.0  # seconds for which a fault holds something back
 
 
 @attrs.define

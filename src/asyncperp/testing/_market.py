@@ -1,10 +1,12 @@
-"""What all accounts share: contracts, their prices, the clock and the supply of ids."""
+"""What all accounts share: contracts, their markets, the clock and the supply of ids."""
 
 import itertools
+import random
 from collections.abc import Callable
 from decimal import Decimal
 
 from ._records import Contract
+from ._tape import Tape
 
 # coin: contract size, tick, price
 _LISTED = {
@@ -22,8 +24,13 @@ def coin_of(name: str) -> str:
 
 
 class Market:
-    def __init__(self, now: Callable[[], int]) -> None:
+    def __init__(
+        self, now: Callable[[], int], rng: Callable[[str], random.Random], memory: Callable[[], int]
+    ) -> None:
         self.now = now
+        self._rng = rng
+        self._memory = memory
+        self._tapes: dict[Contract, Tape] = {}
         self.contracts = {coin: Contract(coin, *map(Decimal, row)) for coin, row in _LISTED.items()}
         self._serial = itertools.count()
 
@@ -35,6 +42,13 @@ class Market:
                 " add_contract() lists another"
             )
         return self.contracts[coin_of(name)]
+
+    def tape(self, contract: Contract) -> Tape:
+        """Its public market, whose seeded past ends when it is first looked at or moved."""
+        if contract not in self._tapes:
+            rng = self._rng(f"market {contract.coin} {contract.expiry} {contract.quote}")
+            self._tapes[contract] = Tape(contract, self.now, rng, self._memory)
+        return self._tapes[contract]
 
     def new_id(self, at: int) -> int:
         """Ids rise with time, whatever the order in which rows are added, and pass 2**53."""

@@ -16,6 +16,14 @@ def _rule(default: object, *others: object, in_each: bool = True) -> Any:
     )
 
 
+def _stream_rule(default: object, *others: object) -> Any:
+    return attrs.field(
+        default=default,
+        validator=one_of(default, *others),
+        metadata={"deviations": (), "stream_deviations": others},
+    )
+
+
 @attrs.frozen(kw_only=True)
 class Readings:
     """One way to read each undocumented rule. The defaults are the likeliest."""
@@ -56,13 +64,41 @@ class Readings:
         default=None, validator=optional([instance_of(int), ge(1)]), metadata={"deviations": (50,)}
     )
 
+    candles_over_cap: Literal["newest", "oldest", "none"] = _stream_rule("newest", "oldest", "none")
+    funding_history: Literal["whole", "windowed"] = _stream_rule("whole", "windowed")
+    dead_market_data: Literal["empty", "junk", "null"] = _stream_rule("empty", "junk", "null")
+    data_before_ack: bool = _stream_rule(False, True)
+    repeat_brings_snapshot: bool = _stream_rule(True, False)
+    idle_drop: Literal["measured", "documented"] = _stream_rule("measured", "documented")
+    candle_time_on_grid: bool = _stream_rule(True, False)
+    pushed_numbers: Literal["recorded", "other"] = _stream_rule("recorded", "other")
+    login_text: Literal["wooxpro", "bitmart"] = _stream_rule("wooxpro", "bitmart")
+    pushed_trade_id: Literal["same", "different", "match"] = _stream_rule(
+        "same", "different", "match"
+    )
+    pushed_fee_sign: Literal["likeliest", "opposite"] = _stream_rule("likeliest", "opposite")
+    filled_comes_early: bool = _stream_rule(False, True)
+    sweep_pushes: Literal["each", "last"] = _stream_rule("each", "last")
+    last_trade_repeats: bool = _stream_rule(False, True)
+    liquidations_pushed: bool = _stream_rule(True, False)
+    fills_pushed_first: bool = _stream_rule(True, False)
+    trade_detail: Literal["list", "object", "refused"] = _stream_rule("list", "object", "refused")
+    algo_push: Literal["object", "list"] = _stream_rule("object", "list")
+    overlaps_push_twice: bool = _stream_rule(False, True)
+    sparse_pushes: bool = _stream_rule(False, True)
+    position_push: Literal["changed", "all"] = _stream_rule("changed", "all")
+    one_way_short: Literal["positive", "negative"] = _stream_rule("positive", "negative")
+
     @classmethod
-    def each(cls) -> list[Self]:
-        """The default, then every single deviation under which all rows can still be fetched."""
+    def each(cls, *, streams: bool = False) -> list[Self]:
+        """The default, then every single deviation under which all rows can still be fetched.
+
+        With `streams`, the deviations are those of sockets and market data instead.
+        """
         return [cls()] + [
             cls(**{field.name: value})
             for field in attrs.fields(cls)
-            for value in field.metadata["deviations"]
+            for value in field.metadata.get("stream_deviations" if streams else "deviations", ())
         ]
 
     def __repr__(self) -> str:

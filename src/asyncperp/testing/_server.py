@@ -1,14 +1,15 @@
-"""Serves the app on loopback."""
+"""Serves the app and its sockets on loopback."""
 
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 
 from ._asgi import App, Message, Receive, Send, wait_for_disconnect
+from ._switchboard import Switchboard
 
 
 @contextlib.asynccontextmanager
-async def serve(app: App, port: int) -> AsyncIterator[str]:
+async def serve(app: App, board: Switchboard, port: int) -> AsyncIterator[str]:
     try:
         from uvicorn import Config
         from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -18,8 +19,21 @@ async def serve(app: App, port: int) -> AsyncIterator[str]:
             'Simulator.serve() needs uvicorn: run pip install ".[server]" in the checkout'
         ) from error
 
+    from ._loopback import LoopbackSocket
+
+    upgraded: set[asyncio.Transport] = set()
+
+    class Upgraded(LoopbackSocket):
+        def __init__(self, **from_uvicorn: object) -> None:
+            super().__init__(board, upgraded)
+
     config = Config(
-        app, interface="asgi3", ws="none", log_config=None, access_log=False, timeout_keep_alive=120
+        app,
+        interface="asgi3",
+        ws=Upgraded,
+        log_config=None,
+        access_log=False,
+        timeout_keep_alive=120,
     )
     state = ServerState()
 
@@ -46,6 +60,6 @@ async def serve(app: App, port: int) -> AsyncIterator[str]:
         yield f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"
     finally:
         server.close()
-        for connection in list(state.connections):
-            connection.transport.abort()
+        for transport in (*upgraded, *(connection.transport for connection in state.connections)):
+            transport.abort()
         await asyncio.gather(*state.tasks, server.wait_closed(), asyncio.sleep(0))

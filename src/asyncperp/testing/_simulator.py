@@ -27,13 +27,15 @@ from ._arguments import (
 )
 from ._asgi import Message, Receive, Send, read_request, send_reply, wait_for_disconnect
 from ._book import Book
-from ._faults import Fault, Injection, Injector
+from ._faults import LATE, SOCKET_FAULTS, Fault, Injection, Injector
 from ._htx import Htx
 from ._limits import Call, Key, Limit, Meter, peaks
+from ._listing import Listing
 from ._market import Market, coin_of
 from ._readings import Readings
 from ._records import SECOND, Contract, RefusedError
 from ._server import serve
+from ._switchboard import Sockets, Switchboard
 from ._transport import InProcessTransport
 from ._venue import Login, Query, Route, Venue, VenueError
 from ._wire import Params, Reply, Request
@@ -60,28 +62,37 @@ class Simulator:
     readings: Readings = attrs.field(factory=Readings, validator=instance_of(Readings))
     clock_skew: float = attrs.field(default=0.0, validator=instance_of((int, float)))
     limit_scale: float | None = attrs.field(default=1.0, validator=_SCALE)
+    books_kept: int = attrs.field(default=10_000, kw_only=True, validator=[instance_of(int), ge(1)])
     calls: list[Call] = attrs.field(init=False, factory=list, repr=False)
 
     _market: Market = attrs.field(init=False, repr=False)
     _htx: Venue = attrs.field(init=False, repr=False)
     _wooxpro: Venue = attrs.field(init=False, repr=False)
     _meter: Meter = attrs.field(init=False, repr=False)
+    _board: Switchboard = attrs.field(init=False, repr=False)
     _books: list[Book] = attrs.field(init=False, factory=list, repr=False)
     _injector: Injector = attrs.field(init=False, factory=Injector, repr=False)
     _rngs: dict[str, random.Random] = attrs.field(init=False, factory=dict, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        self._market = Market(lambda: int((time.time() + self.clock_skew) * SECOND))
+        self._market = Market(
+            lambda: int((time.time() + self.clock_skew) * SECOND),
+            self._rng,
+            lambda: self.books_kept,
+        )
         self._htx, self._wooxpro = Htx(self._market), WooXPro(self._market)
         self._meter = Meter({**Htx.limits, **WooXPro.limits})
+        self._board = Switchboard(
+            self, (self._htx, self._wooxpro), self._rng, self._meter, self._injector
+        )
 
     def transport(self) -> httpx.AsyncBaseTransport:
-        """A transport that reaches the simulator in process, whatever the URL's host."""
-        return InProcessTransport(self)
+        """Reaches the simulator and its sockets in process, whatever the URL's host."""
+        return InProcessTransport(self, self._board)
 
     def serve(self, port: int = 0) -> AbstractAsyncContextManager[str]:
         """Listen on 127.0.0.1 for as long as the context lasts, and give the base URL."""
-        return serve(self, port)
+        return serve(self, self._board, port)
 
     def htx_account(
         self,
@@ -129,10 +140,16 @@ class Simulator:
 
     def set_price(self, contract: str, price: Amount) -> None:
         """Move the price on both venues, filling and firing the orders that it reaches."""
-        listed = self._market.contract(contract)
-        listed.price = to_positive("price", price)
-        for book in self._books:
-            book.react(listed)
+        self.market(contract).trade(price=to_positive("price", price))
+
+    def market(self, contract: str) -> Listing:
+        """The contract's book, trades, candles, mark and funding: to move them, or to read them."""
+        return Listing(self._market.tape(self._market.contract(contract)), self._react)
+
+    @property
+    def sockets(self) -> Sockets:
+        """The WebSockets: to count them, or to break them."""
+        return Sockets(self._board)
 
     def pay_funding(self, contract: str, rate: Amount = "0.0001") -> None:
         """Settle funding now on every open position. At a positive rate, longs pay."""
@@ -150,16 +167,17 @@ class Simulator:
         skip: int = 0,
         seconds: float = 30,
     ) -> None:
-        """Make calls fail: the next `times` (one), or a share `rate` of them.
+        """Make calls or pushes fail: the next `times` (one), or a share `rate` of them.
 
         Only calls whose path contains `path` count, and the first `skip` of those are spared.
+        For a push, `path` is looked for in its socket's path and in its topic.
         `seconds` is how long `Fault.DELAY` holds a call up.
         """
         fault = Fault(check_choice("fault", str(fault).lower(), [str(known) for known in Fault]))
         if rate is not None and not 0 <= rate <= 1:
             raise ValueError(f"rate must be between 0 and 1, not {rate!r}")
         usual_times = 1 if rate is None else math.inf
-        self._injector.injections.append(
+        (self._board if fault in SOCKET_FAULTS else self._injector).injections.append(
             Injection(
                 fault,
                 times=usual_times if times is None else check_count("times", times),
@@ -172,6 +190,7 @@ class Simulator:
 
     def clear_faults(self) -> None:
         self._injector.injections.clear()
+        self._board.clear_faults()
 
     @property
     def limits(self) -> dict[str, Limit]:
@@ -203,7 +222,7 @@ class Simulator:
         is_blocked = fault is Fault.BLOCKED  # in front of the venue, which never sees the call
         reply = Reply.blocked() if is_blocked else self._arrive(venue, route, request, fault)
         reply.headers["date"] = formatdate(self._market.now() // SECOND, usegmt=True)
-        await _travel(self.latency / 2 + extra * (1 - split))
+        await _travel(self.latency / 2 + extra * (1 - split) + LATE * (fault is Fault.LATE_REPLY))
 
         if fault in (Fault.DROP_REQUEST, Fault.DROP_REPLY):
             raise ConnectionResetError
@@ -287,6 +306,10 @@ class Simulator:
         self._books.append(book)
         login = Login(uid, api_secret or "", memo, api, book)
         return Account(venue, login, api_key, self._rng(f"account {len(self._books)}"))
+
+    def _react(self, contract: Contract) -> None:
+        for book in self._books:
+            book.react(contract)
 
     def _rng(self, purpose: str) -> random.Random:
         """A stream for each purpose, so that adding jitter, say, does not move the faults."""

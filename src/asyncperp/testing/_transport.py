@@ -5,11 +5,14 @@ import asyncio
 import httpx
 
 from ._asgi import App, Message
+from ._duplex import MemoryDuplex
+from ._switchboard import Switchboard
 
 
 class InProcessTransport(httpx.AsyncBaseTransport):
-    def __init__(self, app: App) -> None:
+    def __init__(self, app: App, board: Switchboard) -> None:
         self._app = app
+        self._board = board
         self._in_flight: set[asyncio.Task[httpx.Response | Exception]] = set()
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
@@ -28,6 +31,15 @@ class InProcessTransport(httpx.AsyncBaseTransport):
         if isinstance(outcome := task.result(), Exception):
             raise outcome
         return outcome
+
+    async def open_duplex(self, url: str) -> MemoryDuplex:
+        """A WebSocket to the URL's path. Raises `OSError` if there is no connection to be had."""
+        address = httpx.URL(url)
+        await asyncio.sleep(self._board.travel() + self._board.travel())
+        try:
+            return MemoryDuplex(self._board, address.netloc.decode(), address.path)
+        except LookupError as error:
+            raise ConnectionRefusedError(str(error)) from None
 
     async def _exchange(
         self, request: httpx.Request, inbox: asyncio.Queue[Message]

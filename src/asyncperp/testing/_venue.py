@@ -13,6 +13,7 @@ from ._limits import Limit, Usage
 from ._market import Market, coin_of
 from ._readings import Readings
 from ._records import ZERO, Contract, Reason, RefusedError
+from ._socket import Socket
 from ._wire import Json, Params, Reply, Request
 
 T = TypeVar("T")
@@ -82,6 +83,7 @@ class Route:
 class Venue(abc.ABC):
     name: ClassVar[str]
     routes: ClassVar[Mapping[tuple[str, str], Route]]
+    sockets: ClassVar[Mapping[str, type[Socket]]]
     limits: ClassVar[Mapping[str, Limit]]
     forgets_client_ids: ClassVar[bool]
     kinds: ClassVar[tuple[str, ...]]

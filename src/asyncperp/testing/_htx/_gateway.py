@@ -13,17 +13,21 @@ from .._faults import Fault
 from .._limits import Usage
 from .._readings import Readings
 from .._records import ALGO_TYPES, SECOND, Contract, RefusedError
+from .._socket import Socket
 from .._table import ID
 from .._venue import NO_DATA, Login, Query, Route, Venue, VenueError
 from .._wire import Json, Reply, Request
 from . import _legacy as legacy
 from . import _legacy_rows as legacy_rows
+from . import _market_reads as market
 from . import _v5_account as account
 from . import _v5_batches as batches
 from . import _v5_reads as reads
 from . import _v5_rows as rows
 from . import _v5_trades as trades
 from ._codes import SUCCESS, coded
+from ._market_socket import IndexSocket, MarketSocket
+from ._op_socket import FundingSocket
 
 _V1 = "/linear-swap-api/v1/swap_"
 _FEES = f"{_V1}fee"  # V5 has no such call, so it still answers an account that has moved
@@ -97,6 +101,12 @@ _ROUTES = {
     ("GET", "/v5/account/asset_mode"): _read(account.asset_mode),
     ("POST", "/v5/account/asset_mode"): _trade(account.set_asset_mode, "htx.asset_mode"),
     ("POST", _FEES): _read(legacy.fee_rates),
+    **market.ROUTES,
+}
+_SOCKETS: dict[str, type[Socket]] = {
+    "/linear-swap-ws": MarketSocket,
+    "/ws_index": IndexSocket,
+    "/linear-swap-notification": FundingSocket,
 }
 _LIMITS = {
     "htx.read": (72, 3.0),
@@ -106,12 +116,17 @@ _LIMITS = {
     "htx.trailing_cancel_all": (5, 1.0),
     "htx.asset_mode": (1, 10.0),
     "htx.public": (240, 3.0),
+    "htx.market": (800, 1.0),
+    "htx.subscribe": (40, 1.0),
+    "htx.req": (50, 1.0),
+    "htx.socket_request": (100, 1.0),
 }
 
 
 class Htx(Venue):
     name = "htx"
     routes = _ROUTES
+    sockets = _SOCKETS
     limits = _LIMITS
     forgets_client_ids = True
     kinds = ("orders", "fills", "bills", "algo_orders", "legacy_orders", "legacy_trailing_orders")
@@ -171,6 +186,8 @@ class Htx(Venue):
             return {"code": error.code, "message": error.message, "data": None, "ts": query.now}
 
     def success(self, request: Request, data: Any) -> Reply:
+        if isinstance(data, Reply):
+            return data
         if request.path.startswith("/v5/"):
             head: Json = SUCCESS | {"args": None, "unknownException": False}
         else:

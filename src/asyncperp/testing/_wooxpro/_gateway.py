@@ -15,12 +15,15 @@ from .._limits import Usage
 from .._market import Market
 from .._readings import Readings
 from .._records import SECOND, Algo, Contract, Order, Reason, RefusedError
+from .._socket import Socket
 from .._table import ID
 from .._venue import NO_DATA, Login, Query, Route, Venue, VenueError
 from .._wire import Json, Reply, Request
+from . import _market_reads as market
 from . import _reads as reads
 from . import _rows as rows
 from . import _trades as trades
+from ._market_socket import MarketSocket
 
 _PRIVATE = "/contract/private/"
 _SIGNATURE_LIFE = 60 * SECOND
@@ -50,7 +53,13 @@ _ENDPOINTS: list[tuple[str, str, Callable[[Query], Any], int, str]] = [
     ("POST", f"{_PRIVATE}cancel-plan-order", trades.cancel_plan_order, 40, "UID"),
     ("POST", f"{_PRIVATE}cancel-trail-order", trades.cancel_trailing_order, 24, "UID"),
     ("GET", "/contract/public/details", reads.contracts, 12, "IP"),
-    ("GET", "/contract/public/funding-rate", reads.funding_rate, 12, "IP"),
+    ("GET", "/contract/public/funding-rate", market.funding_rate, 12, "IP"),
+    ("GET", "/contract/public/funding-rate-history", market.funding_history, 12, "IP"),
+    ("GET", "/contract/public/depth", market.depth, 12, "IP"),
+    ("GET", "/contract/public/kline", market.candles, 12, "IP"),
+    ("GET", "/contract/public/markprice-kline", market.mark_candles, 12, "IP"),
+    ("GET", "/contract/public/market-trade", market.trades, 12, "IP"),
+    ("GET", "/contract/public/open-interest", market.open_interest, 2, "IP"),
     ("GET", "/system/time", reads.system_time, 20, "IP"),
 ]
 _LOOK_UPS = (reads.order_history, reads.order, reads.open_orders, reads.plan_orders)
@@ -94,6 +103,7 @@ _ROUTES = {
     (method, path): Route(handler, (_bucket(path),), scope == "IP", handler in _LOOK_UPS)
     for method, path, handler, _, scope in _ENDPOINTS
 }
+_SOCKETS: dict[str, type[Socket]] = {"/api": MarketSocket}
 _LIMITS = {_bucket(path): (count, 2.0) for _, path, _, count, _ in _ENDPOINTS}
 _SCOPES = {_bucket(path): scope for _, path, _, _, scope in _ENDPOINTS}
 
@@ -101,6 +111,7 @@ _SCOPES = {_bucket(path): scope for _, path, _, _, scope in _ENDPOINTS}
 class WooXPro(Venue):
     name = "wooxpro"
     routes = _ROUTES
+    sockets = _SOCKETS
     limits = _LIMITS
     forgets_client_ids = False
     kinds = ("orders", "fills", "bills", "algo_orders")

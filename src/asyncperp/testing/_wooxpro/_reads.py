@@ -164,10 +164,6 @@ def contracts(query: Query) -> Json:
         raise VenueError(40012, "SYMBOL_NOT_EXIST", 400) from None
 
 
-def funding_rate(query: Query) -> Json:
-    return rows.funding_rate(query.contract("symbol"), query.now)
-
-
 def system_time(query: Query) -> Json:
     raise VenueError(-107, "divide:Can not find selector, please check your configuration!")
 

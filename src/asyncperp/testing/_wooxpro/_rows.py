@@ -189,23 +189,11 @@ def contract(contract: Contract, now: int) -> Json:
         "min_leverage": "1",
         "max_leverage": str(MAX_LEVERAGE),
         "funding_rate": "-0.0000419",  # neither the last rate nor the next
-        "expected_funding_rate": "0.0001",
+        "expected_funding_rate": plain(contract.funding_rate),
         "funding_time": now - now % -_FUNDING_INTERVAL,
         "funding_interval_hours": _FUNDING_INTERVAL // HOUR,
         **dict.fromkeys(prices, plain(contract.price)),
         **dict.fromkeys(activity, "0"),
-    }
-
-
-def funding_rate(contract: Contract, now: int) -> Json:
-    return {
-        "symbol": symbol(contract),
-        "timestamp": now,
-        "rate_value": "0.0001",
-        "expected_rate": "0.0001",
-        "funding_time": now - now % -_FUNDING_INTERVAL,
-        "funding_upper_limit": "0.0375",
-        "funding_lower_limit": "-0.0375",
     }
 
 
