@@ -75,6 +75,7 @@ class Contract:
     expiry: str = ""  # YYMMDD, on a dated contract
     quote: str = "USDT"  # USD on one that is margined in its coin
     funding_rate: Decimal = Decimal("0.0001")  # of the coming payment
+    funding_rate: Decimal = Decimal("0.0001")  # of the coming payment
 
     def on_tick(self, price: Decimal) -> Decimal:
         return max(price - price % self.tick, self.tick)

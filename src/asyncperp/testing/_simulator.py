@@ -151,9 +151,10 @@ class Simulator:
         """The WebSockets: to count them, or to break them."""
         return Sockets(self._board)
 
-    def pay_funding(self, contract: str, rate: Amount = "0.0001") -> None:
+    def pay_funding(self, contract: str, rate: Amount | None = None) -> None:
         """Settle funding now on every open position. At a positive rate, longs pay."""
-        listed, fraction = self._market.contract(contract), to_decimal("rate", rate)
+        listed = self._market.contract(contract)
+        fraction = listed.funding_rate if rate is None else to_decimal("rate", rate)
         for book in self._books:
             book.pay_funding(listed, fraction)
 
