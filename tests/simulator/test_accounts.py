@@ -67,6 +67,9 @@ def test_each_reading_differs_in_one_rule_and_loses_no_rows():
     names = list(map(repr, Readings.each()))
     assert names[:2] == ["Readings()", "Readings(cursor_inclusive=True)"]
     assert len(set(names)) == len(names)
+    only_trading = set(Readings.each()) - set(Readings.each(trading=False))
+    assert Readings(batch_cap=18) in only_trading
+    assert Readings(reply_cap=50) not in only_trading
     assert not any("," in name or "ignored" in name or "retention" in name for name in names)
 
 
@@ -86,6 +89,10 @@ def test_each_reading_differs_in_one_rule_and_loses_no_rows():
         (lambda sim, account: account.add_order("BTCUSDT", datetime.min), "aware datetime"),  # noqa: DTZ901
         (lambda sim, account: account.add_order("BTCUSDT", now() // 1000), "milliseconds"),
         (lambda sim, account: account.cancel(account.add_order("BTCUSDT")), "already filled"),
+        (lambda sim, account: account.set_lag(fills=-1), "zero or more seconds"),
+        (lambda sim, account: setattr(account, "largest_fill", 0), "at least 1"),
+        (lambda sim, account: account.transfer(-2_000_000), "only 1000000 available"),
+        (lambda sim, account: account.liquidate("BTCUSDT"), "no position"),
         (lambda sim, account: account.fill(1), "no order 1"),
         (lambda sim, account: account.held("legacy_orders"), "kind must be one of"),
     ],

@@ -200,9 +200,11 @@ class Book(Wallet):
                 self._watch(algo, contract.price)
 
     def _cancel_everything(self) -> None:
-        for order in [*self.resting, *self.waiting]:
-            if isinstance(order, Order) or self.readings().cancel_after_removes_algos:
-                self._finish(order, "canceled")
+        for order in list(self.resting):
+            self._finish(order, "canceled")
+        if self.readings().cancel_after_removes_algos:
+            for algo in list(self.waiting):
+                self._finish(algo, "canceled")
 
     def _check(self, terms: Terms, client_id: str | None) -> None:
         if self.resolve(client_id):

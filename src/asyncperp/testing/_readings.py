@@ -16,6 +16,14 @@ def _rule(default: object, *others: object, in_each: bool = True) -> Any:
     )
 
 
+def _trading_rule(default: object, *others: object) -> Any:
+    return attrs.field(
+        default=default,
+        validator=one_of(default, *others),
+        metadata={"deviations": others, "is_trading": True},
+    )
+
+
 def _stream_rule(default: object, *others: object) -> Any:
     return attrs.field(
         default=default,
@@ -49,16 +57,18 @@ class Readings:
         "both", "x-api", "x-bm", "x-api-alone", "x-bm-alone"
     )
     clock_error: Literal["code", "verification"] = _rule("code", "verification")
-    sweep_shares_trade_id: bool = _rule(False, True)
-    batch_cap: int = _rule(25, 18)
+    sweep_shares_trade_id: bool = _trading_rule(False, True)
+    batch_cap: int = _trading_rule(25, 18)
     batch_costs_each: bool = _rule(False, True, in_each=False)
-    failed_item_has_ids: bool = _rule(True, False)
-    cancel_after_removes_algos: bool = _rule(False, True)
-    asset_mode_key: Literal["asset_mode", "assets_mode"] = _rule("asset_mode", "assets_mode")
-    modify_keeps_id: bool = _rule(True, False)
+    failed_item_has_ids: bool = _trading_rule(True, False)
+    cancel_after_removes_algos: bool = _trading_rule(False, True)
+    asset_mode_key: Literal["asset_mode", "assets_mode"] = _trading_rule(
+        "asset_mode", "assets_mode"
+    )
+    modify_keeps_id: bool = _trading_rule(True, False)
     listings_default_to_cross: bool = _rule(False, True)
     algo_rows_have_client_id: bool = _rule(True, False)
-    trigger_options_honoured: bool = _rule(True, False)
+    trigger_options_honoured: bool = _trading_rule(True, False)
     finished_plans_listed: bool = _rule(False, True)
     reply_cap: int | None = attrs.field(
         default=None, validator=optional([instance_of(int), ge(1)]), metadata={"deviations": (50,)}
@@ -90,14 +100,16 @@ class Readings:
     one_way_short: Literal["positive", "negative"] = _stream_rule("positive", "negative")
 
     @classmethod
-    def each(cls, *, streams: bool = False) -> list[Self]:
+    def each(cls, *, streams: bool = False, trading: bool = True) -> list[Self]:
         """The default, then every single deviation under which all rows can still be fetched.
 
         With `streams`, the deviations are those of sockets and market data instead.
+        `trading=False` leaves out those that bear only on placing and changing orders.
         """
         return [cls()] + [
             cls(**{field.name: value})
             for field in attrs.fields(cls)
+            if trading or not field.metadata.get("is_trading")
             for value in field.metadata.get("stream_deviations" if streams else "deviations", ())
         ]
 

@@ -72,9 +72,8 @@ class Contract:
     size: Decimal
     tick: Decimal
     price: Decimal
-    expiry: str = ""  # YYMMDD, on a dated contract
-    quote: str = "USDT"  # USD on one that is margined in its coin
-    funding_rate: Decimal = Decimal("0.0001")  # of the coming payment
+    expiry: str = attrs.field(default="", kw_only=True)  # YYMMDD, on a dated contract
+    quote: str = attrs.field(default="USDT", kw_only=True)  # USD, if it is margined in its coin
     funding_rate: Decimal = Decimal("0.0001")  # of the coming payment
 
     def on_tick(self, price: Decimal) -> Decimal:

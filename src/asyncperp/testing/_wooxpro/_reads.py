@@ -79,7 +79,7 @@ def order(query: Query) -> Json:
     )
     if not found or found.contract is not contract:
         raise RefusedError(Reason.NO_SUCH_ORDER)
-    return rows.order(found)
+    return rows.looked_up_order(found)
 
 
 def open_orders(query: Query) -> list[Json]:

@@ -85,6 +85,12 @@ def order(order: Order | Algo) -> Json:
     return row
 
 
+def looked_up_order(found: Order | Algo) -> Json:
+    """A look-up leaves blank what history gives as 0."""
+    blanks = dict.fromkeys(("activation_price", "callback_rate", "executive_order_id"), "")
+    return order(found) | (blanks if isinstance(found, Order) else {})
+
+
 def plan_order(algo: Algo) -> Json:
     trigger = algo.triggers[0]
     return {
