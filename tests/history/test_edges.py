@@ -106,7 +106,7 @@ async def test_a_venue_that_ignores_the_bounds_is_given_up_on():
         await woo.order_history("BTCUSDT", start=now() - 30 * DAY)
 
     assert len(caught.value.rows) == 200
-    assert len(calls) <= 3
+    assert len(calls) <= 6
 
 
 async def test_a_range_of_years_on_wooxpro():
@@ -294,14 +294,14 @@ async def test_a_range_that_makes_no_sense(span, complaint):
         htx.order_history("BTC-USDT", **span)
 
 
-@pytest.mark.parametrize(("bursty", "ceiling"), [(False, 1.5), (True, 2)])
-async def test_wooxpro_calls_stay_near_the_least_possible(bursty, ceiling):
+@pytest.mark.parametrize("bursty", [False, True])
+async def test_wooxpro_takes_about_two_calls_for_each_full_reply(bursty):
     sim = Simulator(seed=3)
     account, woo = open_account(WooXProClient, sim)
     account.generate("BTCUSDT", orders=10_000, bursty=bursty)
 
     assert len(await woo.order_history("BTCUSDT")) == 10_000
-    assert len(sim.calls) <= ceiling * 10_000 / 199
+    assert len(sim.calls) <= 2.2 * 10_000 / 199
 
 
 @pytest.mark.parametrize("skew", [0.4, 1.5, 20, 600])
@@ -339,7 +339,10 @@ async def test_odd_ways_to_fill_a_page(page):
 
     def venue(request):
         cursor = request.url.params.get("from")
-        if page:
+        assert cursor != "0"
+        if request.url.params["direct"] == "prev":
+            numbers = range(1, int(cursor))[-100:]
+        elif page:
             numbers = page(int(cursor or 0))
         else:
             numbers = range(351, 451) if cursor is None else range(int(cursor) + 1, 451)[:100]

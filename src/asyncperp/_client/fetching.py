@@ -6,9 +6,10 @@ from datetime import timedelta
 from functools import partial
 from typing import Any, TypeVar
 
+from asyncperp._history.cursor import Cursor
 from asyncperp._history.feed import ReadAhead
 from asyncperp._history.history import Batch, History
-from asyncperp._history.timeline import DEFAULT_RANGE, Source, Timeline
+from asyncperp._history.timeline import Source, Timeline, check_range
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.session import Session
 from asyncperp._values import arguments as check
@@ -17,8 +18,8 @@ from asyncperp._values.models import Row
 
 R = TypeVar("R", bound=Row)
 
-# A start just ahead of this machine's clock may be a time that the venue has already reached.
-_POSSIBLE_SKEW = timedelta(minutes=15)
+# The venue's reply settles the range. With a clock further out than this, TLS fails first.
+_WORST_CLOCK = timedelta(days=365)
 
 
 def fetch_history(
@@ -35,25 +36,18 @@ def fetch_history(
 ) -> History[R]:
     """`listings` holds the parameters of each listing that it takes to see every row."""
     first, last = check.time_range(start, end)
-    now = session.clock.now()
-    check.require(
-        last or not first or first <= now + _POSSIBLE_SKEW,
-        f"start ({first}) is after end, which defaults to now",
-    )
-    check.require(
-        first or not last or last >= now - DEFAULT_RANGE,
-        f"end ({last}) is before start, which defaults to 90 days ago",
-    )
+    check_range(first, last, session.clock.now(), _WORST_CLOCK)
 
     def fetch(ahead: ReadAhead) -> AsyncGenerator[Batch[R], None]:
         turn = asyncio.Lock() if bulk else None
 
         async def page(
-            params: Mapping[str, Any], start_time: int, end_time: int, cursor: int | None
+            params: Mapping[str, Any], start_time: int, end_time: int, cursor: Cursor | None
         ) -> list[R]:
-            bounds = {"start_time": start_time, "end_time": end_time}
-            paging = {} if cursor is None else {cursor_name: cursor}
-            return refine(await session.call(endpoint, {**params, **bounds, **paging}, turn=turn))
+            query = {**params, "start_time": start_time, "end_time": end_time}
+            if cursor:
+                query |= {cursor_name: cursor.id, **(source.backwards if cursor.backwards else {})}
+            return refine(await session.call(endpoint, query, turn=turn))
 
         pages = [partial(page, params) for params in listings]
         return Timeline(source, pages, session.clock).batches(first, last, ahead)

@@ -7,6 +7,7 @@ from attrs import define
 
 from asyncperp._history.feed import Ask, Piece
 from asyncperp._history.filing import Sighting
+from asyncperp._history.gauge import Claim, Gauge, is_round
 from asyncperp._history.planner import Plan
 from asyncperp._values.models import Row
 from asyncperp._values.times import EPOCH, Span, split, ticks, ticks_up
@@ -14,16 +15,20 @@ from asyncperp._values.times import EPOCH, Span, split, ticks, ticks_up
 T = TypeVar("T", bound=Row)
 
 _MOST_PARTS = 8
+_NEAR = timedelta(seconds=2)
 _FAR = timedelta(minutes=1)
+# A smaller reply is taken to be whole, which keeps the look-up of one order to one call.
+_LEAST_CAP = 5
+_LEAST_LIKELY_CAP = 50
 
 
 @define
 class CappedPager(Generic[T]):
     tick: timedelta
     cap: int
-    default_cap: int | None = None
-    """The cap if the venue ignores the page size that is asked for."""
+    """What the venue states. A reply this long is full, but a shorter one may be too."""
 
+    gauge: Gauge
     check_bounds: bool = False
     """Whether a row from far outside its window shows that the venue ignored the bounds."""
 
@@ -33,33 +38,62 @@ class CappedPager(Generic[T]):
         plan = Plan(ticks(window.start, self.tick), ticks_up(window.end, self.tick), self.cap)
         rows: dict[str, Sighting[T]] = {}
         filed: dict[str, int] = {}
+        claims: list[Claim] = []
+        crowds: list[tuple[Span, int]] = []  # replies that may be full, and cannot be narrowed
         gaps: list[Span] = []
+        left = window
         while plan.low < plan.high:
             left = self._span(*plan.window(plan.low), window)
             if len(rows) >= room and left != window:
-                return _in_parts(window, left, list(rows.values()), tuple(gaps))
+                break
             low = plan.next_low()
             first, last = plan.window(low)
-            page = await ask(self._span(first, last, window))
+            asked = self._span(first, last, window)
+            page = await ask(asked)
             rows |= {seen.key: seen for seen in page}
             filed |= {seen.key: ticks(seen.filed, self.tick) for seen in page}
-            full = len(page) >= self.cap or len(page) == self.default_cap
-            astray = (not left.start - _FAR < seen.filed < left.end + _FAR for seen in page)
-            if (self.check_bounds and any(astray)) or (
-                full and not any(first - 1 <= filed[seen.key] <= last for seen in page)
-            ):
-                gaps.append(left)  # the venue ignores the bounds, so no window will do better
+            short = len(page) < max(_LEAST_CAP, min(self.cap, self.gauge.longest))
+            if self._ignores_bounds(page, asked, left, short=short):
+                gaps.append(left)  # no window will do better
+                plan.low = plan.high
                 break
-            if full and last - first == 1:
-                gaps.append(self._span(first, last, window))
-            if len(page) >= (self.default_cap or self.cap):
-                plan.cap = min(self.cap, len(page)) if full else self.cap
+            divisible = last - first > 1 and any(first - 1 <= filed[s.key] <= last for s in page)
+            full = divisible and (not short or is_round(len(page)))
+            if full:
+                plan.cap = min(self.cap, len(page))
+            elif not short:
+                crowds.append((asked, len(page)))
+            elif len(page) >= _LEAST_CAP:
+                claims.append(self.gauge.claim(len(page)))
             plan.record(low, filed.values(), full=full)
+        for claim in claims:
+            if not await self.gauge.upholds(claim):
+                return [window]  # the cap has fallen, and the gauge now knows it
+        gaps += [span for span, count in crowds if self._was_cut(count, len(rows))]
+        if plan.low < plan.high:
+            return _in_parts(window, left, list(rows.values()), tuple(gaps))
         return [Piece(window, list(rows.values()), tuple(gaps))]
+
+    def _ignores_bounds(
+        self, page: list[Sighting[T]], asked: Span, left: Span, *, short: bool
+    ) -> bool:
+        if self.check_bounds and not all(_close(seen, left, _FAR) for seen in page):
+            return True
+        return not short and not any(_close(seen, asked, _NEAR) for seen in page)
+
+    def _was_cut(self, count: int, known: int) -> bool:
+        """`count` is the longest reply, so if more rows are known, the first look was cut at it."""
+        return (
+            count >= self.cap or known > count or (count >= _LEAST_LIKELY_CAP and is_round(count))
+        )
 
     def _span(self, first: int, last: int, within: Span) -> Span:
         start, end = EPOCH + first * self.tick, EPOCH + last * self.tick
         return Span(max(start, within.start), min(end, within.end))
+
+
+def _close(seen: Sighting[T], span: Span, margin: timedelta) -> bool:
+    return span.start - margin < seen.filed < span.end + margin
 
 
 def _in_parts(

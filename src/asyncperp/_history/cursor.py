@@ -1,100 +1,139 @@
 """Paging by cursor: right whether the cursor is inclusive or not, at any page size and order."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from attrs import Factory, define
 
 from asyncperp._history.feed import Ask, Piece
 from asyncperp._history.filing import Sighting
+from asyncperp._history.gauge import Claim, Gauge, is_round
 from asyncperp._values.models import Row
 from asyncperp._values.times import Span
+from asyncperp.errors import InvalidRequestError
 
-R = TypeVar("R")
+
+class _Keyed(Protocol):
+    @property
+    def key(self) -> str: ...
+
+
+R = TypeVar("R", bound=_Keyed)
 T = TypeVar("T", bound=Row)
 
 # A window this dense is cut short, and what follows is fetched as smaller windows side by side.
 _DENSE = 1500
 _NEXT_WINDOWS = 4
 _NEXT_SIZE = 0.6
-_BEFORE_ALL = 0
+_SMALL_PAGE = 10
+# A page that is nearly full may have been full before the venue hid some of its rows.
+_NEARLY_FULL = 0.75
 
 
-@define
-class PageSize:
-    """A venue may cap pages below the size asked for, so only its own largest page counts."""
+class Cursor(NamedTuple):
+    id: int
+    backwards: bool = False
 
-    asked: int
-    largest: int = 0
 
-    def proves_last(self, rows: int, *, after_cursor: bool) -> bool:
-        """`rows` leaves out the cursor's own row, which may have taken a place on the page."""
-        self.largest = max(self.largest, rows)
-        # A page that is nearly full may have been full before the venue hid some of its rows.
-        return rows + after_cursor < min(self.largest, 0.75 * self.asked)
+AskFrom: TypeAlias = Callable[[Cursor | None], Awaitable[list[R]]]
 
 
 @define
 class Walk(Generic[R]):
-    """The state of one listing. Without a `page_size`, only a page that adds nothing ends it."""
+    """One listing, page by page. Without a `page_size`, only a page that adds nothing ends it."""
 
-    cursor_of: Callable[[R], int]
-    page_size: PageSize | None
-    rows: dict[int, R] = Factory(dict)
-    cursor: int | None = None
-    pages: int = 0
+    id_of: Callable[[R], int | None]
+    page_size: int | None
+    gauge: Gauge
+    rows: dict[str, R] = Factory(dict)
+    cursor: Cursor | None = None
     rising: bool = True
     done: bool = False
     stuck: bool = False
+    _first: Claim | None = None
 
-    def take(self, page: list[R]) -> None:
-        found = {self.cursor_of(row): row for row in page}
-        known, cursor, sign = len(self.rows), self.cursor, 1 if self.rising else -1
-        self.rows |= found
-        self.pages += 1
-        others = found.keys() - {cursor}
-        ahead = [id for id in others if cursor is None or (id - cursor) * sign > 0]
-        short = self.page_size and self.page_size.proves_last(
-            len(others), after_cursor=cursor is not None
-        )
-        if self.pages == 2 and not others and known % 10 == 0:
-            # A round number may be a cap, and a first page may be the newest rows: look below it.
-            self.cursor = _BEFORE_ALL
-        elif (
-            short
-            or not others
-            or (self.pages == 3 and cursor == _BEFORE_ALL and len(self.rows) == known)
-        ):
-            self.done = True
-        elif ahead:
-            self.cursor = max(ahead) if self.rising else min(ahead)
+    async def step(self, ask: AskFrom[R]) -> None:
+        page = await ask(self.cursor)
+        # The cursor's own row may have taken a place on the page, and then been left out.
+        claim = self.gauge.claim(len(page) + (self.cursor is not None))
+        self._first = self._first or claim
+        short = claim.rows < self.gauge.longest and not is_round(len(page))
+        self._take(page)
+        if short and (self.stuck or not self.done) and await self._was_short(claim):
+            self.done, self.stuck = True, False
+        if self.done and self._may_have_begun_at_the_top(self._first):
+            await self._look_back(ask, self._first)
+
+    def _take(self, page: list[R]) -> None:
+        """Keeps the rows and moves the cursor, if there is anywhere to move it."""
+        self.rows |= {row.key: row for row in page}
+        at = self.cursor.id if self.cursor else None
+        others = self._ids(page) - {at}
+        ahead = [id for id in others if at is None or (id > at) == self.rising]
+        if ahead:
+            self.cursor = Cursor(max(ahead) if self.rising else min(ahead))
+        elif not others:  # the end, unless a page of rows with no id hides what follows
+            self.done, self.stuck = True, len(page) >= _SMALL_PAGE
         elif self.rising:  # either "next" runs towards smaller ids, or the cursor is ignored
-            self.rising, self.cursor = False, min(self.rows)
+            self.rising, self.cursor = False, Cursor(min(self._ids([*self.rows.values()])))
         else:
             self.done = self.stuck = True
+
+    def _ids(self, rows: list[R]) -> set[int]:
+        """Those that can be a cursor: HTX refuses 0."""
+        return {id for row in rows if (id := self.id_of(row))}
+
+    async def _was_short(self, claim: Claim) -> bool:
+        if self.page_size is None or claim.rows >= _NEARLY_FULL * self.page_size:
+            return False
+        return await self.gauge.upholds(claim)
+
+    def _may_have_begun_at_the_top(self, first: Claim) -> bool:
+        """A first page that may be full, with next to nothing above it, may be the newest rows."""
+        maybe_full = first.rows == _SMALL_PAGE or is_round(first.rows)
+        nothing_above = len(self.rows) < first.rows + _SMALL_PAGE
+        return maybe_full and nothing_above and self.rising and not self.stuck
+
+    async def _look_back(self, ask: AskFrom[R], first: Claim) -> None:
+        if await self._was_short(first):
+            return
+        below = self._ids([*self.rows.values()])
+        with suppress(InvalidRequestError):  # refused at once, it has shown nothing amiss
+            while below:
+                lowest = min(below)
+                page = await ask(Cursor(lowest, backwards=True))
+                self.rows |= {row.key: row for row in page}
+                below = {id for id in self._ids(page) if id < lowest}
+                self.stuck = bool(below)  # until a page shows that there is no more
 
 
 @define
 class CursorPager(Generic[T]):
-    cursor_of: Callable[[T], int]
-    page_size: PageSize | None
+    id_of: Callable[[T], int | None]
+    page_size: int | None
+    gauge: Gauge
     parallel: ClassVar[int] = 6
 
     async def fetch(self, window: Span, ask: Ask[T], room: int) -> list[Piece[T] | Span]:
-        walk: Walk[Sighting[T]] = Walk(lambda seen: self.cursor_of(seen.row), self.page_size)
+        walk: Walk[Sighting[T]] = Walk(
+            lambda seen: self.id_of(seen.row), self.page_size, self.gauge
+        )
         rest: list[Span] = []
         while not walk.done:
-            if len(walk.rows) >= min(_DENSE, room) and walk.rising and walk.cursor and not rest:
+            if len(walk.rows) >= min(_DENSE, room) and walk.rising and not rest:
                 # Every id up to the cursor has been seen, so it holds for a narrower window too.
                 window, rest = _narrowed(window, walk)
-            walk.take(await ask(window, walk.cursor))
+            await walk.step(partial(ask, window))
         gaps = (window,) if walk.stuck else ()
         return [Piece(window, list(walk.rows.values()), gaps), *rest]
 
 
 def _narrowed(window: Span, walk: Walk[Sighting[T]]) -> tuple[Span, list[Span]]:
-    first, cut = walk.rows[min(walk.rows)].filed, walk.rows[max(walk.rows)].filed
+    filed = {id: seen.filed for seen in walk.rows.values() if (id := walk.id_of(seen))}
+    first, cut = filed[min(filed)], filed[max(filed)]
     if not window.start < cut < window.end or cut <= first:
         return window, []
     step = (cut - first) * _NEXT_SIZE

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Iterable
 from itertools import islice
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from attrs import define, frozen
 
@@ -35,7 +35,7 @@ class Piece(Generic[T]):
 class Ask(Protocol[T]):
     """One call for a window, with its edges widened so that no reading of them loses a row."""
 
-    def __call__(self, window: Span, cursor: int | None = None) -> Awaitable[list[Sighting[T]]]: ...
+    def __call__(self, window: Span, cursor: Any = None) -> Awaitable[list[Sighting[T]]]: ...
 
 
 class Pager(Protocol[T]):
@@ -63,6 +63,11 @@ class Feed(Generic[T]):
     def add(self, windows: Iterable[Span]) -> None:
         self._slots.extend(map(_Slot, windows))
         self._advance()
+
+    async def started(self) -> None:
+        """Returns once the first window has been answered."""
+        if task := self._slots[0].task:
+            await task
 
     async def next(self) -> Piece[T]:
         while (head := self._slots[0]).task:
@@ -93,7 +98,7 @@ class Feed(Generic[T]):
         self._moved = asyncio.Event()
 
     def _gated(self, slot: _Slot[T]) -> Ask[T]:
-        async def ask(window: Span, cursor: int | None = None) -> list[Sighting[T]]:
+        async def ask(window: Span, cursor: Any = None) -> list[Sighting[T]]:
             while (
                 slot not in islice(self._slots, self._pager.parallel)
                 and sum(other.rows for other in self._slots) >= self._ahead.rows

@@ -61,7 +61,7 @@ class History(Coroutine[Any, Any, list[T]]):
             more = f" and {len(gaps) - 3} more spans" if len(gaps) > 3 else ""
             error = IncompleteHistoryError(
                 f"rows may be missing from {'; '.join(map(str, gaps[:3]))}{more}: "
-                "the venue offers no way to page through them all"
+                "the venue offers no way to page through them all, or to tell them apart"
             )
             error.gaps = gaps
             raise error
@@ -104,6 +104,17 @@ class History(Coroutine[Any, Any, list[T]]):
 def oldest_first(rows: list[T]) -> list[T]:
     # Length before text puts numeric ids in numeric order.
     return sorted(rows, key=lambda row: (row.created_at, len(row.key), row.key))
+
+
+def clashing(page: Sequence[T]) -> list[T]:
+    """Rows of one reply that differ but share a key, so that only one of them could be kept."""
+    first: dict[str, T] = {}
+    keys = {
+        row.key
+        for row in page
+        if (kept := first.setdefault(row.key, row)) is not row and kept != row
+    }
+    return [row for row in page if row.key in keys] if keys else []
 
 
 def listing(rows: list[T], doubt: str | None) -> list[T]:

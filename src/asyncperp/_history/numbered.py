@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from itertools import count
 from typing import Protocol, TypeVar
 
+from asyncperp._history.history import clashing
 from asyncperp._values.models import Row
 
 T = TypeVar("T", bound=Row)
@@ -41,7 +42,9 @@ async def read_pages(page: Callable[[int], Awaitable[NumberedPage[T]]]) -> tuple
             stalled = found.keys() <= seen and totals[-1:] == [reply.total_size]
             seen.update(found)
             totals.append(reply.total_size)
-            if index == reply.total_page == 1 and 0 < len(found) < _SMALLEST_CAP:
+            if clashing(reply.orders):
+                return list(rows.values()), False
+            if stalled and reply.total_page == 1 and 0 < len(seen) < _SMALLEST_CAP:
                 return list(rows.values()), True  # HTX's own example overstates such a total
             if stalled or (index >= reply.total_page and len(seen) >= min(totals)):
                 break

@@ -2,25 +2,13 @@
 
 Only a reply under the cap proves its window complete, but a full one shows where rows lie. So
 looking at all that is left, then asking for just under a cap's worth, proves a reply's rows in two
-calls whatever their spread. Where the rows so far show that guessing does better, it guesses.
+calls whatever their spread.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from attrs import Factory, define
-
-
-class _Guess(NamedTuple):
-    """Expect the density of the last `memory` rows, and aim for `fill` rows. Both count caps."""
-
-    memory: float
-    fill: float
-
-
-_GUESSES = (_Guess(1, 0.87), _Guess(0.2, 0.8), _Guess(4, 0.87), _Guess(4, 1.2))
-_TRIALS = 120
 
 
 @define
@@ -42,7 +30,6 @@ class Plan:
     """The low edge of the last window, if its reply was full."""
 
     misses: int = 0
-    last_yield: int = 0
 
     def window(self, low: int) -> tuple[int, int]:
         """From `low` up to what is already proved, in real time."""
@@ -52,7 +39,7 @@ class Plan:
         inside = self._within(self.low)
         # Windows cut to fit that still overflow show a venue that keeps no run of rows whole.
         aim = self.cap - 1 if self.misses < 2 else self.cap // 2
-        low = inside[-aim - 1] + 2 if len(inside) > aim else self._guess()
+        low = inside[-aim - 1] + 2 if len(inside) > aim else self.low
         if self.overflowed_at is not None and low <= self.overflowed_at:
             low = (self.overflowed_at + self.high) // 2
         return max(self.low, min(low, self.high - 1))
@@ -63,7 +50,6 @@ class Plan:
         self.known = sorted(map(_mirror, seen) if self.mirrored else seen)
         after = self._within(low)
         if not full or low == self.high - 1:
-            self.last_yield = len(after)
             self.high, self.overflowed_at, self.misses = low, None, 0
             return
         self.misses += self.overflowed_at is not None
@@ -71,33 +57,11 @@ class Plan:
         if before and after[-1:] > before[-1:]:  # so the last full reply had not kept this end
             self.low, self.high = -self.high, -self.low
             self.known = sorted(map(_mirror, self.known))
-            self.mirrored, self.overflowed_at, self.last_yield = not self.mirrored, None, 0
+            self.mirrored, self.overflowed_at = not self.mirrored, None
 
     def _within(self, low: int) -> list[int]:
         known = self.known
         return known[bisect_left(known, low - 1) : bisect_left(known, self.high + 1)]
-
-    def _guess(self) -> int:
-        proved = self.known[bisect_left(self.known, self.high) :]
-        if min(self.last_yield, len(proved)) < self.cap / 2:  # a burst has ended
-            return self.low
-        gain, guess = max((self._gain(guess, proved), guess) for guess in _GUESSES)
-        if gain < self.cap / 20:
-            return self.low
-        return self.high - self._width(guess, proved, 0, self.high)
-
-    def _gain(self, guess: _Guess, proved: list[int]) -> float:
-        """How many rows a call the guess would have gained over looking, on the rows so far."""
-        gains = [self.cap / 4 if guess is _GUESSES[0] else 0]  # until there is evidence
-        for at in range(self.cap, len(proved) - self.cap // 4, self.cap // 8 + 1)[:_TRIALS]:
-            low = proved[at] - self._width(guess, proved, at, proved[at])
-            rows = at - bisect_left(proved, low)
-            gains.append(rows - self.cap / 2 if rows < self.cap else 0)  # an overflow is a look
-        return sum(gains) / len(gains)
-
-    def _width(self, guess: _Guess, proved: list[int], at: int, edge: int) -> int:
-        rows = min(int(guess.memory * self.cap) + 1, len(proved) - at)
-        return int((proved[at + rows - 1] - edge + 1) / rows * guess.fill * self.cap)
 
 
 def _mirror(tick: int) -> int:

@@ -3,23 +3,25 @@
 import asyncio
 import time
 import warnings
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
-from attrs import frozen
+from attrs import Factory, frozen
 
+from asyncperp._history.cursor import Cursor
 from asyncperp._history.feed import Feed, Pager, ReadAhead
 from asyncperp._history.filing import SHORT_LIFE, Filing, Sighting
-from asyncperp._history.history import Batch, oldest_first
+from asyncperp._history.gauge import Gauge
+from asyncperp._history.history import Batch, clashing, oldest_first
 from asyncperp._values.models import Row
 from asyncperp._values.times import EPOCH, MILLISECOND, SECOND, Span, joined, split, ticks, ticks_up
 from asyncperp.errors import HistoryWarning, InvalidRequestError
 
 T = TypeVar("T", bound=Row)
 
-Page: TypeAlias = Callable[[int, int, int | None], Awaitable[list[T]]]
+Page: TypeAlias = Callable[[int, int, Cursor | None], Awaitable[list[T]]]
 """One call: from and to in the source's ticks, and the cursor."""
 
 DEFAULT_RANGE = timedelta(days=90)
@@ -27,9 +29,14 @@ DEFAULT_RANGE = timedelta(days=90)
 _HORIZON_MARGINS = (timedelta(seconds=5), timedelta(minutes=2))
 # A start of "90 days ago", worked out a moment earlier, deserves no warning.
 _UNREMARKABLE_LOSS = timedelta(minutes=2)
+# A start that was worked out on a clock a little fast gives no rows, and no error.
+_POSSIBLE_SKEW = timedelta(minutes=15)
 
 
 class Clock(Protocol):
+    @property
+    def known(self) -> bool: ...
+
     def at(self, monotonic: float) -> datetime:
         """The venue's time at that instant, as best known now."""
 
@@ -38,11 +45,14 @@ class Clock(Protocol):
 class Source(Generic[T]):
     """The paging rules of one endpoint."""
 
-    pager: Pager[T]
+    pager: Callable[[Gauge], Pager[T]]
     tick: timedelta
     widest: timedelta
     retention: timedelta | None = None
     """If set, the venue may refuse a bound that is older than this, or in the future."""
+
+    backwards: Mapping[str, str] = Factory(dict)
+    """The parameters that turn a cursor round."""
 
 
 class Timeline(Generic[T]):
@@ -50,6 +60,7 @@ class Timeline(Generic[T]):
         """`pages` has one function for each listing that is needed, such as each margin mode."""
         self._source, self._pages, self._clock = source, pages, clock
         self._filing = Filing()
+        self._feeds: list[Feed[T]] = []
         self._opened = time.monotonic()
         self._first_reply: dict[tuple[Page[T], Span], list[Sighting[T]]] = {}
         self._pool: dict[str, tuple[Sighting[T], Page[T]]] = {}
@@ -61,20 +72,17 @@ class Timeline(Generic[T]):
     ) -> AsyncGenerator[Batch[T], None]:
         if start and start == end:
             return
-        windows = await self._open(start, end)
-        if not windows:
-            return
-        done, planned = windows[0].start, windows[-1].end
-        covered = max(done, min(planned - SHORT_LIFE, self._now()))
-        ahead = ahead._replace(rows=ahead.rows // len(self._pages))
-        feeds = [Feed(self._source.pager, partial(self._ask, page), ahead) for page in self._pages]
-        reached = [done] * len(feeds)
         try:
-            for feed in feeds:
-                feed.add(windows)
+            windows = await self._open(start, end, ahead)
+            self._judge_range(start, end)
+            if not windows:
+                return
+            done, planned = windows[0].start, windows[-1].end
+            covered = max(done, min(planned - SHORT_LIFE, self._now()))
+            reached = [done] * len(self._feeds)
             while min(reached) < planned:
                 behind = reached.index(min(reached))
-                piece = await feeds[behind].next()
+                piece = await self._feeds[behind].next()
                 self._pool |= {seen.key: (seen, self._pages[behind]) for seen in piece.rows}
                 self._gaps += piece.gaps
                 reached[behind] = piece.span.end
@@ -84,30 +92,62 @@ class Timeline(Generic[T]):
             # "Now" is known only roughly, so keep whatever the venue already has.
             yield await self._batch(Span(done, covered), keep_until=end or planned)
         finally:
-            tasks = [task for feed in feeds for task in feed.cancel()]
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await self._stop()
 
     def _now(self) -> datetime:
         """Just past the venue's time when the fetch began, as best known."""
         return self._clock.at(self._opened) + MILLISECOND
 
-    async def _open(self, start: datetime | None, end: datetime | None) -> list[Span]:
-        """The windows, after one call on its own.
+    async def _open(
+        self, start: datetime | None, end: datetime | None, ahead: ReadAhead
+    ) -> list[Span]:
+        """Starts the windows, which depend on the venue's time, and has a reply confirm that time.
 
-        That call tells the venue's time, on which the range depends. It also means that a bad key
-        costs one refusal, not one for each window.
+        Even a clock that was known can be wrong: it stands still while the machine sleeps.
         """
         assumed, windows = self._now(), self._windows(start, end)
-        begun = windows and windows[0].start < assumed
-        first = windows[0] if begun else Span(assumed - SECOND, assumed)
-        self._first_reply[self._pages[0], first] = await self._ask(self._pages[0], first)
+        begun = bool(windows) and windows[0].start < assumed
+        if begun and self._clock.known:
+            self._start(windows, ahead)
+            await self._feeds[0].started()
+        else:  # on its own, so that a bad key costs one refusal and not one for each window
+            first = windows[0] if begun else Span(assumed - SECOND, assumed)
+            self._first_reply[self._pages[0], first] = await self._ask(self._pages[0], first)
         if abs(self._now() - assumed) > SECOND or not windows:
+            await self._stop()
+            self._first_reply.clear()
             windows = self._windows(start, end)
+        if not self._feeds:
+            self._start(windows, ahead)
+        return windows
+
+    def _start(self, windows: list[Span], ahead: ReadAhead) -> None:
+        gauge = Gauge()
+
+        async def ask(
+            page: Page[T], window: Span, cursor: Cursor | None = None
+        ) -> list[Sighting[T]]:
+            call = partial(self._ask, page, window, cursor)
+            return await gauge.measure(call, awaited=cursor is None)
+
+        pager = self._source.pager(gauge)
+        ahead = ahead._replace(rows=ahead.rows // len(self._pages))
+        self._feeds = [Feed(pager, partial(ask, page), ahead) for page in self._pages]
+        for feed in self._feeds:
+            feed.add(windows)
+
+    async def _stop(self) -> None:
+        tasks = [task for feed in self._feeds for task in feed.cancel()]
+        self._feeds = []
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _judge_range(self, start: datetime | None, end: datetime | None) -> None:
+        now = self._clock.at(self._opened)
+        check_range(start, end, now)
         if start and (retention := self._source.retention):
-            horizon = self._clock.at(self._opened) - retention
+            horizon = now - retention
             if horizon - start > _UNREMARKABLE_LOSS or (end and end <= horizon):
                 warn_gone(Span(start, min(horizon, end or horizon)), retention)
-        return windows
 
     def _windows(self, start: datetime | None, end: datetime | None) -> list[Span]:
         now = self._clock.at(self._opened)
@@ -121,7 +161,7 @@ class Timeline(Generic[T]):
         return split(span, -((span.start - span.end) // widest))
 
     async def _ask(
-        self, page: Page[T], window: Span, cursor: int | None = None
+        self, page: Page[T], window: Span, cursor: Cursor | None = None
     ) -> list[Sighting[T]]:
         if cursor is None and (page, window) in self._first_reply:
             return self._first_reply.pop((page, window))
@@ -138,6 +178,8 @@ class Timeline(Generic[T]):
             return await self._ask(page, window, cursor)  # cut short by a clock that proved slow
         # A venue that compares whole seconds can match that much more.
         reach = Span(EPOCH + first * tick - SECOND, EPOCH + (last + 1) * tick + SECOND)
+        for twin in self._filing.sight(clashing(rows), reach):
+            self._gaps.append(Span(twin.belongs, twin.belongs + MILLISECOND))
         return self._filing.sight(rows, reach)
 
     def _bounds(self, window: Span, margin: timedelta) -> tuple[int, int]:
@@ -166,6 +208,16 @@ class Timeline(Generic[T]):
         gaps = [Span(max(gap.start, span.start), min(gap.end, span.end)) for gap in self._gaps]
         self._gaps = [gap for gap in self._gaps if gap.end > span.end]
         return Batch(*span, oldest_first(rows), joined([g for g in gaps if g.start < g.end]))
+
+
+def check_range(
+    start: datetime | None, end: datetime | None, now: datetime, doubt: timedelta = timedelta()
+) -> None:
+    """Refuses one bound that is beyond the other's default, even if `now` is out by `doubt`."""
+    if start and not end and start > now + _POSSIBLE_SKEW + doubt:
+        raise InvalidRequestError(f"start ({start}) is after end, which defaults to now")
+    if end and not start and end < now - DEFAULT_RANGE - doubt:
+        raise InvalidRequestError(f"end ({end}) is before start, which defaults to 90 days ago")
 
 
 def warn_gone(span: Span, retention: timedelta) -> None:

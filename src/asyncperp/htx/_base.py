@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Mapping
 from datetime import timedelta
+from functools import partial
 from typing import Any, Literal, Self, TypeVar, Unpack
 
 import httpx
 
 from asyncperp._client.base import Client
 from asyncperp._client.options import DEFAULT_TIMEOUT, Hosts, Options, open_session
-from asyncperp._history.cursor import CursorPager, PageSize
+from asyncperp._history.cursor import CursorPager
 from asyncperp._history.timeline import Source
 from asyncperp._limits.bucket import Bucket
 from asyncperp._limits.limiter import Limiter
@@ -37,6 +38,7 @@ RETENTION = timedelta(days=90)
 _WIDEST = timedelta(hours=48)
 TRAILING_PRICE_TYPES = ("optimal_5", "optimal_10", "optimal_20", "formula_price")
 DIRECTS = ("next", "prev")
+BACKWARDS = {"direct": "prev"}
 
 _PUBLIC_PATHS = r"/market/|/swap_contract_info$|^/api/v1/timestamp$"
 # Paths with an allowance of their own, on top of the one for trades.
@@ -122,8 +124,9 @@ def item_error(
     return reply.error(endpoint)
 
 
-def source(cursor_of: Callable[[R], int], page_size: PageSize | None) -> Source[R]:
-    return Source(CursorPager(cursor_of, page_size), MILLISECOND, _WIDEST, RETENTION)
+def source(cursor_of: Callable[[R], int | None], page_size: int | None) -> Source[R]:
+    pager = partial(CursorPager, cursor_of, page_size)
+    return Source(pager, MILLISECOND, _WIDEST, RETENTION, BACKWARDS)
 
 
 def contract_code(value: object) -> str:

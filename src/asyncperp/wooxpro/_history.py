@@ -1,7 +1,10 @@
 """The WOO X Pro client's history methods."""
 
 from collections import Counter
+from collections.abc import Sequence
 from datetime import timedelta
+from functools import partial
+from itertools import product
 from typing import Any
 
 from attrs import evolve
@@ -9,22 +12,26 @@ from attrs import evolve
 from asyncperp._client.base import Methods
 from asyncperp._client.fetching import fetch_history
 from asyncperp._history.capped import CappedPager
+from asyncperp._history.gauge import is_round
 from asyncperp._history.history import History
 from asyncperp._history.timeline import Source
+from asyncperp._transport.session import Session
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Identifier, Moment
 from asyncperp._values.times import MILLISECOND, SECOND, ticks, ticks_up
 from asyncperp.wooxpro import _endpoints as api
 from asyncperp.wooxpro._base import TradingAccount, scope, symbol_of
-from asyncperp.wooxpro._models import Bill, Fill, FlowType, Order
+from asyncperp.wooxpro._models import Bill, Fill, FlowType, Order, OrderState
 
 _LARGEST_BILL_PAGE = 1000
+_JUST_PLACED = timedelta(seconds=5)
+_A_MOMENT = timedelta(minutes=1)
 
-TRADING: Source[Any] = Source(CappedPager(SECOND, 200), SECOND, timedelta(days=90))
+TRADING: Source[Any] = Source(partial(CappedPager, SECOND, 200), SECOND, timedelta(days=90))
 # No widest range is stated for bills. A week at a time is known to work. Sources differ on what
 # its bounds are called, so they may be ignored.
 _BILLS: Source[Bill] = Source(
-    CappedPager(MILLISECOND, _LARGEST_BILL_PAGE, default_cap=100, check_bounds=True),
+    partial(CappedPager, MILLISECOND, _LARGEST_BILL_PAGE, check_bounds=True),
     MILLISECOND,
     timedelta(days=7),
 )
@@ -83,7 +90,8 @@ class HistoryMethods(Methods):
     ) -> list[Order]:
         """One reply as the venue sends it: at most 200 rows, by default from the last 7 days."""
         params = _order_filters(symbol, order_id, client_order_id, account)
-        return await self._session.call(api.ORDER_HISTORY, params | _bounds(start, end, SECOND))
+        params |= _bounds(self._session, start, end, SECOND)
+        return await self._session.call(api.ORDER_HISTORY, params)
 
     async def fill_history_page(
         self,
@@ -93,7 +101,7 @@ class HistoryMethods(Methods):
         end: Moment | None = None,
         account: TradingAccount | None = None,
     ) -> list[Fill]:
-        params = scope(symbol_of(contract), account) | _bounds(start, end, SECOND)
+        params = scope(symbol_of(contract), account) | _bounds(self._session, start, end, SECOND)
         return await self._session.call(api.FILL_HISTORY, params)
 
     async def bill_history_page(
@@ -107,8 +115,31 @@ class HistoryMethods(Methods):
         page_size: int = _LARGEST_BILL_PAGE,
     ) -> list[Bill]:
         params = _bill_filters(contract, flow_type, account, page_size)
-        params |= _bounds(start, end, MILLISECOND)
+        params |= _bounds(self._session, start, end, MILLISECOND)
         return _counted(await self._session.call(api.BILL_HISTORY, params))
+
+
+async def hides_open_orders(session: Session, listed: Sequence[Order]) -> bool:
+    """Whether order history shows that a list of open orders was cut under the stated cap.
+
+    The list has no paging, so a length that could be a cap is checked against the history on
+    either side of it. An order found there counts once the venue confirms that it is still open.
+    """
+    if not is_round(len(listed)):
+        return False
+    now = session.clock.now()
+    known, types = {order.key for order in listed}, {order.type for order in listed}
+    times = [order.created_at for order in listed]
+    sides = (min(times) - TRADING.widest, min(times)), (max(times), max(now, *times) + SECOND)
+    for symbol, (start, end) in product({order.symbol for order in listed} - {None}, sides):
+        bounds = _bounds(session, max(start, end - TRADING.widest), end, SECOND)
+        for order in await session.call(api.ORDER_HISTORY, {"symbol": symbol} | bounds):
+            unlisted = order.state is OrderState.OPEN and order.key not in known
+            if unlisted and order.type in types and order.created_at < now - _JUST_PLACED:
+                query = {"symbol": symbol, "order_id": order.order_id}
+                if (await session.call(api.ORDER, query)).state is OrderState.OPEN:
+                    return True
+    return False
 
 
 def _order_filters(
@@ -129,13 +160,22 @@ def _bill_filters(
     }
 
 
-def _bounds(start: Moment | None, end: Moment | None, tick: timedelta) -> dict[str, int | None]:
+def _bounds(
+    session: Session, start: Moment | None, end: Moment | None, tick: timedelta
+) -> dict[str, int | None]:
     first, last = check.time_range(start, end, TRADING.widest)
     check.require(first is None or first != last, "end must be after start")
-    return {
-        "start_time": ticks(first, tick) if first else None,
-        "end_time": ticks_up(last, tick) if last else None,
-    }
+    if (
+        first
+        and not last
+        and abs((now := session.clock.now()) - TRADING.widest - first) < _A_MOMENT
+    ):
+        last = now  # "90 days ago" would be too far back by the time that the venue read it
+    low = ticks(first, tick) if first else None
+    high = ticks_up(last, tick) if last else None
+    if low is not None and high is not None:  # rounding outwards must not pass the limit
+        low = max(low, high - TRADING.widest // tick)
+    return {"start_time": low, "end_time": high}
 
 
 def _counted(bills: list[Bill]) -> list[Bill]:

@@ -1,20 +1,21 @@
 """The V5 client's history methods."""
 
-from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack
 
 from asyncperp._client.base import Methods
 from asyncperp._client.fetching import fetch_history
-from asyncperp._history.cursor import PageSize, Walk
-from asyncperp._history.history import History, listing
+from asyncperp._history.cursor import Cursor, Walk
+from asyncperp._history.gauge import Gauge
+from asyncperp._history.history import History, clashing, listing
 from asyncperp._history.timeline import Source
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.session import Session
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Identifier, Moment
 from asyncperp._values.terms import MarginMode, OrderType
-from asyncperp.htx._base import DIRECTS, contract_code, page_bounds, source
+from asyncperp.htx._base import BACKWARDS, DIRECTS, contract_code, page_bounds, source
 from asyncperp.htx.v5 import _endpoints as api
 from asyncperp.htx.v5._models import (
     AlgoOrder,
@@ -96,7 +97,9 @@ class HistoryMethods(Methods):
         """Fees, funding, profit and transfers. `type` takes the numbers of `Bill.type`."""
         types = check.optional(check.several, "type", type, check.numeric_id)
         params = scope(contract, margin_mode) | {"type": types}
-        return fetch(self._session, api.BILL_HISTORY, [params], start, end)
+        # HTX has taken a missing mode for cross elsewhere, and a transfer may have no mode at all.
+        isolated = [] if params["margin_mode"] else [params | {"margin_mode": MarginMode.ISOLATED}]
+        return fetch(self._session, api.BILL_HISTORY, [params, *isolated], start, end)
 
     def algo_order_history(
         self,
@@ -154,10 +157,6 @@ class HistoryMethods(Methods):
         return await self._session.call(api.ALGO_HISTORY, params | _paging(**page))
 
 
-def _page_sizes(_: Session) -> defaultdict[str, PageSize]:
-    return defaultdict(lambda: PageSize(_LARGEST_PAGE))
-
-
 def fetch(
     session: Session,
     endpoint: Endpoint[list[L]],
@@ -167,7 +166,7 @@ def fetch(
     *,
     bulk: bool = True,
 ) -> History[L]:
-    rules: Source[L] = source(_cursor, session.part(_page_sizes)[endpoint.path])
+    rules: Source[L] = source(_cursor, _LARGEST_PAGE)
     forwards = [params | _FORWARDS for params in listings]
     return fetch_history(
         session, endpoint, rules, forwards, start, end, cursor_name="from", bulk=bulk
@@ -179,14 +178,26 @@ async def list_all(
 ) -> list[L]:
     """Every row of listings that have no time range."""
     rows: dict[str, L] = {}
-    stuck = False
+    doubts: list[str] = []
+
+    async def ask(params: dict[str, Any], cursor: Cursor | None) -> list[L]:
+        query = params | _FORWARDS
+        if cursor:
+            query |= {"from": cursor.id, **(BACKWARDS if cursor.backwards else {})}
+        page = await session.call(endpoint, query)
+        if clashing(page):
+            doubts.append("HTX gave different rows the same id")
+        return page
+
     for params in listings:
-        walk: Walk[L] = Walk(_cursor, session.part(_page_sizes)[endpoint.path])
+        # With no page size, only an empty page ends it. A witness would cost as much.
+        walk: Walk[L] = Walk(_cursor, None, Gauge())
         while not walk.done:
-            walk.take(await session.call(endpoint, params | _FORWARDS | {"from": walk.cursor}))
-        rows |= {row.key: row for row in walk.rows.values()}
-        stuck |= walk.stuck
-    return listing(list(rows.values()), "HTX ignored the cursor" if stuck else None)
+            await walk.step(partial(ask, params))
+        rows |= walk.rows
+        if walk.stuck:
+            doubts.append("HTX ignored the cursor, or gave none")
+    return listing(list(rows.values()), doubts[0] if doubts else None)
 
 
 def scope(contract: str | None, margin_mode: str | None = None) -> dict[str, Any]:
@@ -204,8 +215,8 @@ def each(
     return [params | {name: option} for option in chosen]
 
 
-def _cursor(row: Listed) -> int:
-    return int(row.id)
+def _cursor(row: Listed) -> int | None:
+    return None if row.id is None else int(row.id)
 
 
 def _paging(
@@ -215,8 +226,9 @@ def _paging(
     direct: str = "next",
     limit: int = _LARGEST_PAGE,
 ) -> dict[str, Any]:
+    cursor = check.optional(check.numeric_id, "from_id", from_id)
     return page_bounds(start, end) | {
-        "from": check.optional(check.numeric_id, "from_id", from_id),
+        "from": None if cursor == "0" else cursor,  # HTX calls 0 the default, and refuses it
         "direct": check.choice("direct", direct, DIRECTS),
         "limit": check.whole("limit", limit, _LARGEST_PAGE),
     }
