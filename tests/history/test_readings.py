@@ -31,6 +31,8 @@ any_readings = st.builds(
     cursor_inclusive=st.booleans(),
     next_is_older=st.booleans(),
     page_size=st.sampled_from([None, 3, 20]),
+    reply_cap=st.sampled_from([None, 50]),
+    listings_default_to_cross=st.booleans(),
     row_order=st.sampled_from(["documented", "reversed", "shuffled"]),
     start_inclusive=st.booleans(),
     end_inclusive=st.booleans(),
@@ -71,7 +73,15 @@ async def assert_complete(sim, client_type, method, kind, *, days):
     assert [row.created_at for row in rows] == sorted(row.created_at for row in rows)
 
 
-@pytest.mark.parametrize("readings", Readings.each(), ids=repr)
+PAGING_RULES = ["cursor_inclusive", "next_is_older", "page_size", "reply_cap", "row_order", "start_inclusive", "end_inclusive", "whole_seconds", "filter_on", "survivors", "out_of_range", "empty_as_null", "listings_default_to_cross", "sweep_shares_trade_id"]
+EACH_READING = [Readings()] + [
+    readings
+    for readings in Readings.each()
+    if any(getattr(readings, rule) != getattr(Readings(), rule) for rule in PAGING_RULES)
+]
+
+
+@pytest.mark.parametrize("readings", EACH_READING, ids=repr)
 @pytest.mark.parametrize(("client_type", "method", "kind"), HISTORIES)
 async def test_no_row_is_lost_or_repeated(readings, client_type, method, kind):
     sim = Simulator(readings=readings, latency=0.03, jitter=0.02)
@@ -128,5 +138,7 @@ def test_adjacent_ranges_add_up_to_the_source(
 @given(readings=any_readings, history=st.sampled_from(HISTORIES), seed=st.integers(0, 1000))
 def test_readings_in_combination(clock, readings, history, seed):
     PROCESS_LEDGER.__init__()
-    readings = attrs.evolve(readings, page_size=readings.page_size and 20)
+    readings = attrs.evolve(
+        readings, page_size=readings.page_size and 20, reply_cap=readings.reply_cap and 50
+    )
     clock.run(assert_complete(Simulator(seed=seed, readings=readings), *history, days=3))

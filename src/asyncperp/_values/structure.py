@@ -56,21 +56,19 @@ def _forgiving(model: type[Model], field: "attrs.Attribute[Any]") -> Hook | None
         try:
             return hook(value, kind)
         except (ValueError, TypeError, ArithmeticError):
-            _report_once(model, field.name)
+            _report_once(f"{model.__module__.rpartition('.')[0]}.{model.__name__}.{field.name}")
             return None
 
     return read
 
 
 @cache
-def _report_once(model: type[Model], name: str) -> None:
+def _report_once(field: str) -> None:
     # Logged, because a program may turn warnings into errors, and would then lose the reply.
     _log.warning(
-        "%s.%s (%s) came in a form that asyncperp cannot read. "
+        "%s came in a form that asyncperp cannot read. "
         "It is None in such rows, and their `raw` holds what the venue sent",
-        model.__name__,
-        name,
-        model.__module__.rpartition(".")[0],
+        field,
     )
 
 

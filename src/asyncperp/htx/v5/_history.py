@@ -97,9 +97,7 @@ class HistoryMethods(Methods):
         """Fees, funding, profit and transfers. `type` takes the numbers of `Bill.type`."""
         types = check.optional(check.several, "type", type, check.numeric_id)
         params = scope(contract, margin_mode) | {"type": types}
-        # HTX has taken a missing mode for cross elsewhere, and a transfer may have no mode at all.
-        isolated = [] if params["margin_mode"] else [params | {"margin_mode": MarginMode.ISOLATED}]
-        return fetch(self._session, api.BILL_HISTORY, [params, *isolated], start, end)
+        return fetch(self._session, api.BILL_HISTORY, both_modes([params]), start, end)
 
     def algo_order_history(
         self,
@@ -114,9 +112,8 @@ class HistoryMethods(Methods):
         """Finished algo orders. Without a `type`, those of all five, at five times the calls."""
         params = scope(contract, margin_mode)
         params["states"] = check.optional(check.choices, "state", state, _FINISHED_ALGO)
-        return fetch(
-            self._session, api.ALGO_HISTORY, each(params, "type", type, AlgoType), start, end
-        )
+        listings = both_modes(each(params, "type", type, AlgoType))
+        return fetch(self._session, api.ALGO_HISTORY, listings, start, end)
 
     def trailing_order_history(
         self,
@@ -213,6 +210,15 @@ def each(
     """One listing for each value of a parameter that HTX requires but the caller may leave out."""
     chosen = options if value is None else check.several(name, value, check.choice, options)
     return [params | {name: option} for option in chosen]
+
+
+def both_modes(listings: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Asks again, for isolated rows, where no mode is named: HTX may take that to mean cross.
+
+    The first listing is left as it is, since a row such as a transfer may have no mode at all.
+    """
+    isolated = {"margin_mode": MarginMode.ISOLATED}
+    return listings + [params | isolated for params in listings if not params["margin_mode"]]
 
 
 def _cursor(row: Listed) -> int | None:
