@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from asyncperp._limits.bucket import Bucket
 from asyncperp._limits.ledger import Outcome
-from asyncperp._streams.protocol import LOGIN, Ask, Frame, SocketProtocol, Verdict
+from asyncperp._streams.protocol import LOGIN, UNREADABLE, Ask, Frame, SocketProtocol, Verdict
 from asyncperp._transport.network import MAX_FRAME_BYTES, Duplex, TooLargeError, unpack
 from asyncperp._transport.reply import Reply
 from asyncperp._transport.session import Session
@@ -19,12 +19,11 @@ STALL = 14.0
 """Seconds of silence after which a connection counts as lost."""
 
 _BEAT = 5.0
-_UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
 class RefusedError(Exception):
     def __init__(self, verdict: Verdict) -> None:
-        super().__init__(verdict.topic)
+        super().__init__(f"the venue refused {verdict.topic}")
         self.topic, self.reply = verdict
 
 
@@ -61,7 +60,7 @@ class Connection:
     ) -> None:
         self._session, self._protocol, self._on_frame = session, protocol, on_frame
         self.duplex = duplex
-        self._heard = time.monotonic()
+        self.heard = time.monotonic()
         self._verdicts: dict[str, asyncio.Future[Reply]] = {}
         self._again: asyncio.Queue[str] = asyncio.Queue()
         self._ending: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
@@ -110,10 +109,10 @@ class Connection:
             data = await self.duplex.recv()
             if self.ended:
                 return
-            self._heard = time.monotonic()
+            self.heard = time.monotonic()
             try:
                 answer = self._take(decode(data))
-            except _UNREADABLE as error:
+            except UNREADABLE as error:
                 problem = self._session.redact(f"{type(error).__name__}: {error}")
                 raise ConnectionError(f"an unreadable frame ({problem})") from None
             if answer:
@@ -133,7 +132,7 @@ class Connection:
         return None
 
     async def _watch(self) -> None:
-        while (quiet := time.monotonic() - self._heard) < STALL:
+        while (quiet := time.monotonic() - self.heard) < STALL:
             if ping := self._protocol.ping(quiet, self._session.clock.time()):
                 await self.duplex.send(ping)
             await asyncio.sleep(min(_BEAT, STALL - quiet))

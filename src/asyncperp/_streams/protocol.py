@@ -8,6 +8,9 @@ from asyncperp._transport.reply import Reply
 
 Frame: TypeAlias = dict[str, Any]
 
+UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+"""What reading a frame of the wrong shape may raise."""
+
 LOGIN = "login"
 """Stands where a topic would, in the verdict on a login."""
 

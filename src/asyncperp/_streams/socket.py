@@ -67,6 +67,11 @@ class Socket:
     def is_up(self) -> bool:
         return self._up_since is not None and not (self._connection and self._connection.ended)
 
+    @property
+    def heard(self) -> float:
+        """The reading of `time.monotonic()` when the last frame came."""
+        return self._connection.heard if self._connection else 0.0
+
     def start(self) -> None:
         """Connects in the background, and keeps trying for as long as trying can help."""
         if self._protocol.logins and self._session.dialect.key is None:
@@ -101,10 +106,15 @@ class Socket:
         if self._connection:
             self._connection.end(ConnectionError(reason))
 
-    async def aclose(self) -> None:
-        if self._task and not self._task.done():
+    def stop(self) -> None:
+        """Begins to close, for a caller that cannot wait."""
+        if self._task and not self._task.cancelling():
             self.reconnect("the socket was closed")
             self._task.cancel()
+
+    async def aclose(self) -> None:
+        self.stop()
+        if self._task:
             await asyncio.wait([self._task])
 
     def _ended(self, task: "asyncio.Task[None]") -> None:
@@ -170,8 +180,11 @@ class Socket:
         reason = "the socket was closed"
         try:
             await self._connection.run(self._greet)
-        except OSError as error:
+        except (OSError, RefusedError) as error:
             reason = session.redact(str(error)) or "the connection was lost"
+            # If it was up, only a repeated subscription was refused, and a first one may pass.
+            if isinstance(error, RefusedError) and self._up_since is None:
+                raise
             raise Reply(UNREACHABLE, message=reason).error(self._endpoint) from None
         finally:
             if self._up_since is not None and time.monotonic() - self._up_since >= _SETTLED:

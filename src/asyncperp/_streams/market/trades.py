@@ -1,0 +1,94 @@
+"""Trades, each once, with those of an outage fetched or reported."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Iterable
+from datetime import datetime
+
+from asyncperp._streams.market.feed import RECOVERY, Context, Feed
+from asyncperp._streams.protocol import Frame
+from asyncperp._values.times import MILLISECOND
+from asyncperp.errors import AsyncPerpError
+from asyncperp.unified import Gap, Trade
+
+_REMEMBERED = 256
+_LAG = 0.5
+"""How long to give a list of trades that is behind the socket."""
+
+
+class TradeFeed(Feed):
+    def __init__(self, context: Context, contract: str) -> None:
+        super().__init__(context, contract, context.market.trades(contract))
+        self._seen: OrderedDict[str, datetime] = OrderedDict()
+        self._floor = context.opened - MILLISECOND
+        """No trade up to this time is news."""
+
+        self._newest = context.opened
+        self._held: list[Trade] | None = None
+        """After an outage, pushes wait here for the trades that came before them."""
+
+        self._recovery: asyncio.Task[None] | None = None
+
+    def push(self, frame: Frame) -> None:
+        trades: list[Trade] = self.channel.read(frame)
+        if self._held is not None:
+            self._held += trades
+            return
+        if not self._seen:  # subscribing may replay the last trade, however old
+            self._seen.update((t.trade_id, t.at) for t in trades if t.at <= self._context.opened)
+        self._deliver(trades)
+
+    def lose(self, reason: str) -> None:
+        if self._recovery:
+            self._recovery.cancel()
+        self._held = []
+        super().lose(reason)
+
+    def resume(self) -> None:
+        if self._held is not None:
+            self._recovery = self._context.spawn(self._recover(self._held))
+
+    async def _recover(self, held: list[Trade]) -> None:
+        resumed = self._context.clock.now()
+        fetched, problem = await self._fetch(held)
+        if fetched and fetched[0].at >= self._newest and fetched[0].trade_id not in self._seen:
+            self._gap("the venue's list of trades does not reach back that far", fetched[0].at)
+        self._deliver(fetched)
+        if problem:
+            self._gap(problem, max(resumed, held[0].at) if held else resumed)
+        self._deliver(held)
+        self._held = None
+        super().resume()
+
+    async def _fetch(self, held: list[Trade]) -> tuple[list[Trade], str | None]:
+        """The latest trades, and why they may not reach up to the first push."""
+        fetched: list[Trade] = []
+        try:
+            async with asyncio.timeout(RECOVERY):
+                while asking := self._context.market.recent_trades(self.contract):
+                    fetched = await asking
+                    if _reaches(fetched, held[0]) if held else (fetched or not self._seen):
+                        return fetched, None
+                    await asyncio.sleep(_LAG)
+        except (AsyncPerpError, TimeoutError) as error:
+            return fetched, f"they could not be fetched: {str(error) or 'timed out'}"
+        return [], "the socket was down, and the venue has no list of trades to trust"
+
+    def _deliver(self, trades: Iterable[Trade]) -> None:
+        seen = self._seen
+        for trade in trades:
+            if trade.at > self._floor and trade.trade_id not in seen:
+                seen[trade.trade_id] = trade.at
+                self._newest = max(self._newest, trade.at)
+                self._mailbox.log(trade)
+        while len(seen) > _REMEMBERED and next(iter(seen.values())) < self._newest:
+            self._floor = max(self._floor, seen.popitem(last=False)[1])
+
+    def _gap(self, reason: str, until: datetime) -> None:
+        start, end = self._newest, max(self._newest, until) + MILLISECOND
+        gap = Gap(kind="trades", reason=reason, contract=self.contract, start=start, end=end)
+        self._mailbox.log(gap)
+
+
+def _reaches(fetched: list[Trade], pushed: Trade) -> bool:
+    return any(trade.trade_id == pushed.trade_id or trade.at > pushed.at for trade in fetched)
