@@ -13,7 +13,15 @@ from asyncperp.htx.v5 import _endpoints as v5
 from asyncperp.wooxpro import _endpoints as wooxpro
 
 PAGE = (Path(__file__).parents[2] / "docs" / "endpoints.md").read_text(encoding="utf-8")
-NO_ENDPOINT = {"account_id", "aclose", "clock_skew", "from_env", "new_client_order_id", "request"}
+NO_ENDPOINT = {
+    "account_id",
+    "aclose",
+    "clock_skew",
+    "from_env",
+    "public",
+    "new_client_order_id",
+    "request",
+}
 
 
 @pytest.mark.parametrize(

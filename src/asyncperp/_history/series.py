@@ -24,8 +24,8 @@ T = TypeVar("T", bound=Row)
 
 _DEFAULT_RANGE = timedelta(days=90)
 _WINDOWS_AHEAD = 12
-# How many steps before the start to look, to tell a hole there from the end of the venue's reach.
-_LOOK_BACK = 100
+_FEW = 20
+"""As many rows as any cap is likely to let through."""
 
 
 @frozen
@@ -55,7 +55,9 @@ class Series(Generic[T]):
                 rows |= {at: row for at, row in found.items() if window.start <= at < window.end}
             asked.update(wanted)
             gaps = holes(due, sorted(rows), self.step)
-            wanted = [gap for gap in gaps if gap not in asked]
+            # A venue may answer a span that is over its cap with nothing at all.
+            probes = (self._tail(gap) if gap in asked else gap for gap in gaps)
+            wanted = [span for span in probes if span not in asked]
         return Batch(*window, [rows[at] for at in sorted(rows)], gaps)
 
     async def batches(
@@ -78,12 +80,15 @@ class Series(Generic[T]):
         if start and start < last and not begun:
             _warn_beyond_reach(Span(start, last))
 
+    def _tail(self, span: Span) -> Span:
+        return Span(max(span.start, span.end - _FEW * self.step), span.end)
+
     async def _beginning(self, batch: Batch[T], start: datetime) -> datetime | None:
         """Where in this batch the venue's history begins, given that no earlier batch had any."""
         if not batch.gaps or batch.gaps[0].start > batch.start:
             return batch.start
         if batch.start == start > self.horizon:
-            before = Span(max(self.horizon, start - min(self.widest, _LOOK_BACK * self.step)), start)
+            before = self._tail(Span(self.horizon, start))
             if any(row.created_at < start for row in await self.ask(before)):
                 return start
         return batch.rows[0].created_at if batch.rows else None
@@ -111,7 +116,7 @@ class Series(Generic[T]):
 
 
 def holes(span: Span, times: Sequence[datetime], step: timedelta) -> list[Span]:
-    """Where in `span` a row must be missing, if rows are at most `step` apart. `times` is sorted."""
+    """Where a row must be missing from sorted `times`, if rows are at most `step` apart."""
     if not times:
         return [span] if span.end - span.start >= step else []
     found = [Span(span.start, times[0])] if times[0] - step >= span.start else []

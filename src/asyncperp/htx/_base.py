@@ -40,7 +40,12 @@ TRAILING_PRICE_TYPES = ("optimal_5", "optimal_10", "optimal_20", "formula_price"
 DIRECTS = ("next", "prev")
 BACKWARDS = {"direct": "prev"}
 
-_PUBLIC_PATHS = r"/market/|/swap_contract_info$|^/api/v1/timestamp$"
+_PUBLIC_PATHS = {
+    r"^(?!/v5/).*/market/": limits.MARKET,
+    r"^/v5/market/": limits.PUBLIC,
+    r"/swap_(contract_info|index|(batch_|historical_)?funding_rate)$": limits.PUBLIC,
+    r"^/api/v1/timestamp$": limits.PUBLIC,
+}
 # Paths with an allowance of their own, on top of the one for trades.
 _NARROW = {
     r"track_order$": limits.TRAILING,
@@ -99,8 +104,8 @@ class HtxBase(Client):
         method: Literal["GET", "POST"], path: str, params: Params, read: bool | None
     ) -> Endpoint[Any]:
         if method == "GET":
-            public = re.search(_PUBLIC_PATHS, path) and not path.startswith("/v5/")
-            return Endpoint(method, path, (limits.PUBLIC if public else limits.READ,), object)
+            public = (b for pattern, b in _PUBLIC_PATHS.items() if re.search(pattern, path))
+            return Endpoint(method, path, (next(public, limits.READ),), object)
         legacy = not path.startswith("/v5/")
         if read or (read is None and legacy and re.search(_LEGACY_READS, path)):
             return Endpoint(method, path, (limits.READ,), object, resendable=True)

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from attrs import frozen
 
 from asyncperp._transport.endpoint import Endpoint
-from asyncperp._transport.reply import ABSENT, BUSY, CLOSED, Reply, Usage, integer
+from asyncperp._transport.reply import ABSENT, BUSY, CLOSED, INVALID, Reply, Usage, integer
 from asyncperp._transport.request import Request, encode_query
 from asyncperp.htx._codes import CANCEL_RATIO_BAN, rule_for
 from asyncperp.htx._limits import PUBLIC
@@ -66,7 +66,7 @@ class HtxDialect:
         if status == "maintain":
             reply = Reply(CLOSED, message="HTX is under maintenance")
         elif status == "ok" or (status != "error" and integer(body.get("code")) == 200):
-            data = body.get("data", ABSENT)
+            data = next((body[name] for name in ("data", "tick", "ticks") if name in body), ABSENT)
             reply = Reply(data=ABSENT if data is None and not self.null_is_empty else data)
         elif status == "error" or integer(body.get("code")) is not None:
             reply = failure(body)
@@ -92,6 +92,8 @@ def failure(body: Mapping[str, Any]) -> Reply:
     code = integer(first("err_code", "err-code", "error_code", "code"))
     message = str(first("err_msg", "err-msg", "error_msg", "message", "msg") or "")
     rule = BUSY if body.get("unknownException") is True else rule_for(code, message)
+    if first("err-code") in ("invalid-parameter", "bad-request"):  # market data's codes are words
+        rule = INVALID
     return Reply(rule, code=code, message=message or None)
 
 

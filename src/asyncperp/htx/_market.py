@@ -10,8 +10,6 @@ from asyncperp._client.market import MarketMethods
 from asyncperp._client.options import Options, open_session
 from asyncperp._history.series import Series
 from asyncperp._streams.market.venue import (
-    FUNDING_DELAY,
-    LONGEST_FUNDING_INTERVAL,
     PERIODS,
     Channel,
     Price,
@@ -20,11 +18,12 @@ from asyncperp._streams.market.venue import (
 from asyncperp._streams.protocol import Frame
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.session import Session
-from asyncperp._values.times import SECOND, Span, split, ticks, ticks_up
+from asyncperp._values.times import SECOND, Span, ticks, ticks_up
 from asyncperp.errors import InvalidRequestError
 from asyncperp.htx import _market_frames as read
 from asyncperp.htx._base import HOSTS, contract_code
 from asyncperp.htx._dialect import HtxDialect
+from asyncperp.htx._funding import FundingHistory
 from asyncperp.htx._limits import MARKET, PUBLIC
 from asyncperp.htx._sockets import MarketProtocol, OpProtocol
 from asyncperp.unified import Book, Candle, Funding, Mark, Quote, Trade
@@ -37,7 +36,6 @@ TRADES = Endpoint("GET", "/linear-swap-ex/market/history/trade", (MARKET,), obje
 CANDLES = Endpoint("GET", "/linear-swap-ex/market/history/kline", (MARKET,), object)
 MARKS = Endpoint("GET", "/index/market/history/linear_swap_mark_price_kline", (MARKET,), object)
 FUNDING = Endpoint("GET", "/v5/market/funding_rate", (PUBLIC,), object)
-FUNDING_HISTORY = Endpoint("GET", "/v5/market/funding_rate_history", (PUBLIC,), object)
 
 _PRICES, _INDEXES = MarketProtocol("/linear-swap-ws"), MarketProtocol("/ws_index")
 _NOTICES = OpProtocol("/linear-swap-notification")
@@ -51,10 +49,6 @@ _PERIODS = dict(
 )
 _MOST_ROWS = 2000
 _CANDLES_KEPT = timedelta(days=730)
-# HTX's SDK states these limits for funding rates, though a reply has shown far older ones.
-_STATED_SPAN, _STATED_AGE = timedelta(hours=47), timedelta(days=90, minutes=-5)
-_UNKNOWN_CONTRACT = (1013, 1014, 1332)
-_FIRST_SWAP = datetime(2020, 10, 21, tzinfo=UTC)
 
 
 class HtxMarket:
@@ -62,7 +56,7 @@ class HtxMarket:
     week_opens = datetime(2023, 12, 31, 16, tzinfo=UTC)  # a Monday's midnight in UTC+8
 
     def __init__(self, session: Session) -> None:
-        self._clock, self._fetch = session.clock, partial(fetch, session)
+        self._session, self._clock, self._fetch = session, session.clock, partial(fetch, session)
 
     def spell(self, contract: object) -> str:
         return contract_code(contract)
@@ -70,7 +64,9 @@ class HtxMarket:
     async def quote(self, contract: str) -> Quote:
         dated = "futures" if contract.count("-") > 1 else None
         params = {"contract_code": contract, "business_type": dated}
-        found = await self._fetch(QUOTE, params, lambda r: [read.quote(contract, t) for t in r or ()])
+        found = await self._fetch(
+            QUOTE, params, lambda r: [read.quote(contract, t) for t in r or ()]
+        )
         return _only(found, "quote", contract)
 
     async def order_book(self, contract: str) -> Book:
@@ -110,22 +106,7 @@ class HtxMarket:
         return Series(traded, step, step, widest, now - _CANDLES_KEPT)
 
     async def funding_series(self, contract: str, turn: asyncio.Lock) -> Series[Funding]:
-        async def ask(span: Span) -> list[Funding]:
-            try:
-                return await self._fundings(contract, span, turn)
-            except InvalidRequestError as error:
-                oldest = self._clock.now() - _STATED_AGE
-                if error.code in _UNKNOWN_CONTRACT:
-                    raise
-                if span.end - span.start > _STATED_SPAN:
-                    parts = split(span, -((span.start - span.end) // _STATED_SPAN))
-                elif span.start < oldest - FUNDING_DELAY / 2:
-                    parts = [Span(oldest, span.end)] if oldest < span.end else []
-                else:
-                    raise
-            return [row for part in parts for row in await ask(part)]
-
-        return Series(ask, LONGEST_FUNDING_INTERVAL, FUNDING_DELAY, timedelta(days=30), _FIRST_SWAP)
+        return FundingHistory(self._session, contract, turn).series()
 
     def recent_trades(self, contract: str) -> Awaitable[list[Trade]]:
         params = {"contract_code": contract, "size": _MOST_ROWS}
@@ -172,25 +153,6 @@ class HtxMarket:
 
         params = {"contract_code": contract, "period": _PERIODS[period], **extent}
         return await self._fetch(endpoint, params, candles, turn)
-
-    async def _fundings(self, contract: str, span: Span, turn: asyncio.Lock) -> list[Funding]:
-        """Pages until a page brings nothing new, since a short one proves nothing of the cap."""
-        params: dict[str, Any] = {
-            "contract_code": contract,
-            "start_time": ticks(span.start) - 1,
-            "end_time": ticks_up(span.end),
-            "limit": 100,
-            "direct": "next",
-        }
-        found: dict[int, Funding] = {}
-
-        def by_id(rows: Any) -> dict[int, Funding]:
-            return {int(rate.raw["id"]): rate for rate in read.fundings(contract, rows)}
-
-        while (page := await self._fetch(FUNDING_HISTORY, params, by_id, turn)).keys() - found:
-            found |= page
-            params["from"] = max(page)
-        return list(found.values())
 
 
 class HtxMarketMethods(MarketMethods):

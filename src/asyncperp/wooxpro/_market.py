@@ -107,7 +107,9 @@ class WooXProMarket:
     ) -> Series[Candle]:
         step, listed = PERIODS[period], (await self._details(contract)).opened_at
         ask = partial(self._marks, contract, step, turn)
-        return Series(ask, step, step, (_MOST_CANDLES - 3) * step, listed - step if listed else EPOCH)
+        return Series(
+            ask, step, step, (_MOST_CANDLES - 3) * step, listed - step if listed else EPOCH
+        )
 
     async def funding_series(self, contract: str, turn: asyncio.Lock) -> Series[Funding]:
         """The venue sends its latest rates, and offers no way to page."""

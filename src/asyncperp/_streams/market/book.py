@@ -61,7 +61,8 @@ class BookFeed(Feed):
             self._bids.apply(change.bids)
             self._asks.apply(change.asks)
         else:
-            return self._resync(change)
+            self._resync(change)
+            return
         self._last, self._frame = change, frame
         if change.snapshot or change.bids or change.asks:
             self._mailbox.show(self.contract, self, self._take)

@@ -80,7 +80,9 @@ class CandleFeed(Feed):
         for at in [at for at in self._pushed if at < end]:
             candles[at] = _fuller(self._pushed.pop(at), candles.get(at))
         events: dict[datetime, Candle | Gap] = {
-            hole.start: Gap(kind="candles", reason=problem, contract=self.contract, **hole._asdict())
+            hole.start: Gap(
+                kind="candles", reason=problem, contract=self.contract, **hole._asdict()
+            )
             for hole in holes(span, sorted(candles), self._step)
         }
         events |= {at: evolve(candle, closed=True) for at, candle in candles.items()}

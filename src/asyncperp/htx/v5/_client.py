@@ -1,11 +1,14 @@
 from asyncperp.htx._base import HtxBase
+from asyncperp.htx._market import HtxMarketMethods
 from asyncperp.htx.v5._account import AccountMethods
 from asyncperp.htx.v5._algos import AlgoMethods
 from asyncperp.htx.v5._history import HistoryMethods
 from asyncperp.htx.v5._orders import OrderMethods
 
 
-class HtxClient(HtxBase, AccountMethods, OrderMethods, AlgoMethods, HistoryMethods):
+class HtxClient(
+    HtxBase, AccountMethods, OrderMethods, AlgoMethods, HistoryMethods, HtxMarketMethods
+):
     """HTX USDT-margined swaps through the V5 API: cross and isolated, hedge and one-way."""
 
     _NULL_IS_EMPTY = True
