@@ -49,7 +49,8 @@ async def test_a_client_id_is_used_up_for_good(woo):
     id = (await woo.post("submit-order", BUY, client_order_id="a1"))["data"]["order_id"]
     assert (await woo.post("submit-order", BUY, client_order_id="a1"))["code"] == 40050
     (row,) = await woo.read("order-history", **BTC, client_order_id="a1")
-    assert row == await woo.read("order", **BTC, order_id=id)
+    blanks = {"activation_price": "", "callback_rate": "", "executive_order_id": ""}
+    assert row | blanks == await woo.read("order", **BTC, order_id=id)
 
 
 @pytest.mark.parametrize("path", ["cancel-order", "cancel-orders"])
