@@ -145,3 +145,13 @@ async def test_a_modified_stop_fires_at_its_new_price(sim, woo, keeps_id):
     assert (new["data"]["order_id"] == old) == keeps_id
     sim.set_price("BTCUSDT", 55000)
     assert await woo.read("position") == await woo.read("current-plan-order") == []
+
+
+def test_the_switch_outlives_the_event_loop_that_armed_it(clock):
+    sim = Simulator()
+    htx = Htx(sim, sim.htx_account())
+    clock.run(htx.post(ORDER, BID))
+    clock.run(htx.post(SWITCH, {"on_off": "1"}))
+    clock.run(asyncio.sleep(6))
+    assert htx.account.held("orders") == []
+    assert clock.run(htx.read(f"{ORDER}/opens")) == []
