@@ -34,8 +34,8 @@ class Listing:
         """Replace the whole book, as one new version."""
         held = self._tape.depth
         self.update_book(
-            {price: 0 for price, _ in held.bids} | _volumes(bids),
-            {price: 0 for price, _ in held.asks} | _volumes(asks),
+            [*((price, 0) for price, _ in held.bids), *_volumes(bids).items()],
+            [*((price, 0) for price, _ in held.asks), *_volumes(asks).items()],
         )
 
     def update_book(self, bids: _Volumes = (), asks: _Volumes = ()) -> None:

@@ -16,6 +16,7 @@ import msgspec
 
 from ._faults import LATE, Fault
 from ._readings import Readings
+from ._records import Order
 from ._tape import Tape
 from ._wire import Json
 
@@ -61,6 +62,8 @@ class Chores(contextlib.ExitStack):
         self.callback(listeners.remove, listener)
 
     def every(self, seconds: float, chore: Callable[[], object]) -> None:
+        timer: asyncio.TimerHandle
+
         def run() -> None:
             nonlocal timer
             timer = loop.call_later(seconds, run)
@@ -137,9 +140,6 @@ class Socket(abc.ABC):
         is_exact = contract and self.venue.spell(contract) == spelling
         return self.venue.market.tape(contract) if contract and is_exact else None
 
-    def all_tapes(self) -> list[Tape]:
-        return list(map(self.venue.market.tape, self.venue.listed()))
-
     def admit(self, params: Any, *buckets: str, has_room: bool = True) -> bool:
         return self.board.count(self.record.path, params, buckets, has_room=has_room)
 
@@ -190,6 +190,10 @@ class Socket(abc.ABC):
     def receive(self, frame: Frame) -> None:
         """From the client. What it sent before closing still arrives."""
         self._inward.carry(self.board.travel(), lambda: self._arrive(frame))
+
+    def hold_up(self, seconds: float, arrive: Callable[[], None]) -> None:
+        """A request takes that much longer, and those sent after it wait behind it."""
+        self._inward.carry(seconds, arrive)
 
     def close(self, code: int | None, reason: str) -> None:
         if not self.record.ended:
@@ -250,6 +254,11 @@ class Socket(abc.ABC):
                 self.send(_padded(64, level=1))
             case Fault.LOSE_PUSH | Fault.SKIP_VERSION:
                 pass
+
+
+def is_mid_sweep(order: Order) -> bool:
+    """Whether more fills of the same match are about to follow, as they do for a taker."""
+    return order.state == "open" and bool(order.fills) and not order.fills[-1].is_maker
 
 
 @functools.cache

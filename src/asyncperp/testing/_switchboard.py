@@ -3,7 +3,8 @@
 import math
 import random
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any, Literal, Protocol
 
 import attrs
@@ -41,6 +42,7 @@ class Switchboard:
     live: list[Socket] = attrs.Factory(list)
     history: list[Connection] = attrs.Factory(list)
     peak: int = 0
+    _versions: Counter[Hashable] = attrs.Factory(Counter)
 
     def connect(self, host: str, path: str, peer: Peer) -> Socket:
         """Raises `LookupError` if there is no such socket, and `ConnectionRefusedError`."""
@@ -79,6 +81,11 @@ class Switchboard:
         settings.calls.append(Call(at, uid, "WS", path, params, buckets, not has_room))
         return has_room
 
+    def version(self, record: Hashable) -> int:
+        """Higher each time that a record is shown, on whichever socket."""
+        self._versions[record] += 1
+        return self._versions[record]
+
     def travel(self) -> float:
         """The seconds that one frame takes, one way."""
         jitter = self.settings.jitter
@@ -87,7 +94,7 @@ class Switchboard:
     def push_fault(self, label: str, is_book_update: bool) -> Fault | None:
         return self._draw(label, _OF_BOOK_UPDATES if is_book_update else _OF_PUSHES)
 
-    def call_fault(self, label: str, among: Collection[Fault]) -> Fault | None:
+    def call_fault(self, label: str, among: Collection[Fault]) -> Injection | None:
         return _draw(self.call_faults.injections, label, among, self.rng("faults"))
 
     def begin_outage(self) -> None:
@@ -108,12 +115,13 @@ class Switchboard:
     def _draw(self, label: str, among: Collection[Fault]) -> Fault | None:
         if not self.injections:
             return None
-        return _draw(self.injections, label, among, self.rng("socket faults"))
+        drawn = _draw(self.injections, label, among, self.rng("socket faults"))
+        return drawn.fault if drawn else None
 
 
 def _draw(
     injections: list[Injection], label: str, among: Collection[Fault], rng: random.Random
-) -> Fault | None:
+) -> Injection | None:
     injector = Injector([injection for injection in injections if injection.fault in among])
     return injector.draw(label, rng, shows_orders=False)
 

@@ -1,12 +1,7 @@
 """HTX's front door: routes, limits, signatures and envelopes."""
 
-import base64
-import hmac
-import re
 from collections.abc import Callable
-from datetime import datetime
 from typing import Any
-from urllib.parse import quote
 
 from .._book import Book
 from .._faults import Fault
@@ -25,16 +20,16 @@ from . import _v5_batches as batches
 from . import _v5_reads as reads
 from . import _v5_rows as rows
 from . import _v5_trades as trades
+from ._account_socket import AccountSocket
 from ._codes import SUCCESS, coded
 from ._market_socket import IndexSocket, MarketSocket
 from ._op_socket import FundingSocket
+from ._signing import AUTH_KEYS, is_fresh, signature
+from ._trade_socket import TradeSocket
 
 _V1 = "/linear-swap-api/v1/swap_"
 _FEES = f"{_V1}fee"  # V5 has no such call, so it still answers an account that has moved
 _V3_HISTORY = "/linear-swap-api/v3/swap_hisorders"
-_AUTH_KEYS = ("AccessKeyId", "SignatureMethod", "SignatureVersion", "Timestamp")
-_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d")
-_SIGNATURE_LIFE = 300 * SECOND
 _V1_SHAPED = {403, 6023, 12001, 12006}  # raised before the request reaches its own generation
 _NOT_VERIFIED = "Verification failure [校验失败]"
 
@@ -107,6 +102,8 @@ _SOCKETS: dict[str, type[Socket]] = {
     "/linear-swap-ws": MarketSocket,
     "/ws_index": IndexSocket,
     "/linear-swap-notification": FundingSocket,
+    "/ws/v5/notification": AccountSocket,
+    "/linear-swap-trade": TradeSocket,
 }
 _LIMITS = {
     "htx.read": (72, 3.0),
@@ -137,7 +134,7 @@ class Htx(Venue):
         return {
             name: value
             for name, value in request.query.items()
-            if name not in (*_AUTH_KEYS, "Signature")
+            if name not in (*AUTH_KEYS, "Signature")
         }
 
     def buckets(self, route: Route, params: Any) -> tuple[str, ...]:
@@ -160,9 +157,9 @@ class Htx(Venue):
             raise VenueError(403, "Incorrect signature method [错误的签名方法]")
         if "Timestamp" not in query:
             raise VenueError(12006, "The submission time is required.")
-        if query.get("Signature") != _signature(request, query, login.secret):
+        if query.get("Signature") != signature(request, query, login.secret):
             raise VenueError(403, _NOT_VERIFIED)
-        if not _is_fresh(query["Timestamp"], self.market.now()):
+        if not is_fresh(query["Timestamp"], self.market.now()):
             if readings.clock_error == "verification":
                 raise VenueError(403, _NOT_VERIFIED)
             raise VenueError(12001, "Invalid submission time.")
@@ -176,14 +173,6 @@ class Htx(Venue):
             raise VenueError(6023, "This interface is temporarily unavailable for the account.")
         login.book.switch.catch_up()
         return login.book
-
-    def envelope(self, handler: _Handler, query: Query) -> Json:
-        """A V5 handler's reply, or its refusal, for a request that did not come by HTTP."""
-        try:
-            return SUCCESS | {"data": handler(query), "ts": query.now}
-        except (VenueError, RefusedError) as refusal:
-            error = coded(refusal)
-            return {"code": error.code, "message": error.message, "data": None, "ts": query.now}
 
     def success(self, request: Request, data: Any) -> Reply:
         if isinstance(data, Reply):
@@ -263,20 +252,3 @@ class Htx(Venue):
 
     def bill_type(self, number: int) -> int:
         return number
-
-
-def _signature(request: Request, query: dict[str, str], secret: str) -> str:
-    names = query.keys() - {"Signature"} if request.method == "GET" else _AUTH_KEYS
-    canonical = "&".join(f"{name}={quote(query[name], safe='')}" for name in sorted(names))
-    text = "\n".join(
-        (request.method, request.headers.get("host", "").lower(), request.path, canonical)
-    )
-    return base64.b64encode(hmac.digest(secret.encode(), text.encode(), "sha256")).decode()
-
-
-def _is_fresh(timestamp: str, now: int) -> bool:
-    try:
-        signed_at = datetime.fromisoformat(f"{timestamp}Z").timestamp() * SECOND
-    except ValueError:
-        return False
-    return bool(_TIMESTAMP.fullmatch(timestamp)) and abs(now - signed_at) <= _SIGNATURE_LIFE

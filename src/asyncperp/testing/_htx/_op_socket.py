@@ -4,6 +4,7 @@ import abc
 import time
 
 from .._limits import Meter
+from .._records import Contract
 from .._socket import Socket
 from .._tape import Tape
 from .._wire import Json
@@ -68,12 +69,12 @@ class OpDialect(Socket):
         if not self.admit(params, "htx.socket_request", has_room=has_room):
             raise OpError(2004)
 
-    def tapes(self, spelling: str) -> list[Tape]:
+    def contracts(self, spelling: str) -> list[Contract]:
         if spelling == "*":
-            return self.all_tapes()
-        if not (tape := self.tape(spelling.upper())):
+            return self.venue.listed()
+        if not (contract := self.venue.find(spelling)):
             raise OpError(2011)
-        return [tape]
+        return [contract]
 
     def leave(self, topic: str, request: Json) -> None:
         if not self.unsubscribe(topic):
@@ -96,7 +97,8 @@ class FundingSocket(OpDialect):
         self.count(request)
         match str(request.get("topic")).split("."):
             case ["public", spelling, "funding_rate"]:
-                tapes, topic = self.tapes(spelling), f"public.{spelling.upper()}.funding_rate"
+                tapes = list(map(self.venue.market.tape, self.contracts(spelling)))
+                topic = f"public.{spelling.upper()}.funding_rate"
             case _:
                 raise OpError(2010)
         if op == "unsub":

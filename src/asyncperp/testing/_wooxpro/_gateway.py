@@ -23,6 +23,7 @@ from . import _market_reads as market
 from . import _reads as reads
 from . import _rows as rows
 from . import _trades as trades
+from ._account_socket import AccountSocket
 from ._market_socket import MarketSocket
 
 _PRIVATE = "/contract/private/"
@@ -103,7 +104,7 @@ _ROUTES = {
     (method, path): Route(handler, (_bucket(path),), scope == "IP", handler in _LOOK_UPS)
     for method, path, handler, _, scope in _ENDPOINTS
 }
-_SOCKETS: dict[str, type[Socket]] = {"/api": MarketSocket}
+_SOCKETS: dict[str, type[Socket]] = {"/api": MarketSocket, "/user": AccountSocket}
 _LIMITS = {_bucket(path): (count, 2.0) for _, path, _, count, _ in _ENDPOINTS}
 _SCOPES = {_bucket(path): scope for _, path, _, _, scope in _ENDPOINTS}
 

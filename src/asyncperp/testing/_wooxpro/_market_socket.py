@@ -29,7 +29,7 @@ _MINUTES = {
 class MarketSocket(Dialect):
     def follow(self, topic: str) -> FirstData:
         if topic == "futures/ticker":
-            return self._follow_tickers(topic, *self.all_tapes())
+            return self._follow_tickers(topic, *map(self.venue.market.tape, self.venue.listed()))
         if (found := _DEPTH.fullmatch(topic)) and (tape := self.tape(found[3])):
             return self._follow_depth(topic, tape, found[1], int(found[2]))
         found = _CANDLES.fullmatch(topic)
@@ -146,9 +146,10 @@ def _levels(levels: Levels) -> list[Json]:
 
 
 def _best(tape: Tape) -> Json:
-    best = {}
+    best: Json = {}
     for name, levels in (("bid", tape.depth.bids), ("ask", tape.depth.asks)):
-        best[f"{name}_price"], best[f"{name}_vol"] = map(plain, levels[0] if levels else (0, 0))
+        price, volume = levels[0] if levels else (None, 0)
+        best |= {f"{name}_price": plain(price), f"{name}_vol": str(volume)}
     return best
 
 
