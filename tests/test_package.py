@@ -23,7 +23,8 @@ PUBLIC = {
         Cancellation ClockSkewError DeadlineError
         History HistoryWarning HtxClient HtxLegacyClient IncompleteHistoryError
         InsufficientFundsError InvalidRequestError Limiter LimiterUnavailableError MarginMode
-        OrderNotFoundError OrderType OutcomeUnknownError Placement PositionSide RateLimitError
+        OrderNotFoundError OrderRequest OrderType OutcomeUnknownError PerpClient
+        Placement PositionSide RateLimitError
         RedisLimiter RejectedError Retry Side Span UnavailableError UnexpectedReplyError
         WooXProClient unified
     """,
@@ -32,7 +33,7 @@ PUBLIC = {
     """,
     "asyncperp.htx.v5": """
         AlgoOrder AlgoState AlgoType Balance Bill Contract CurrencyBalance Fill HtxClient Leverage
-        Order OrderState Position
+        Order OrderState Position PriceLimits RiskTier
     """,
     "asyncperp.htx.legacy": """
         HtxLegacyClient Offset Order OrderStatus OrderWithTpsl StrategyStatus TpslOrder TradeType

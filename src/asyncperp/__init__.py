@@ -4,9 +4,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 from asyncperp import unified
+from asyncperp._client.perp import PerpClient
 from asyncperp._history.history import Batch, History
 from asyncperp._limits.limiter import Limiter
 from asyncperp._limits.redis_limiter import RedisLimiter
+from asyncperp._trading.request import OrderRequest
 from asyncperp._transport.retry import Retry
 from asyncperp._values.models import Cancellation, Placement
 from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
@@ -71,8 +73,10 @@ __all__ = [
     "LimiterUnavailableError",
     "MarginMode",
     "OrderNotFoundError",
+    "OrderRequest",
     "OrderType",
     "OutcomeUnknownError",
+    "PerpClient",
     "Placement",
     "PositionSide",
     "RateLimitError",

@@ -210,6 +210,7 @@ async def test_a_cancelled_caller_learns_what_happened(desk, after):
 @pytest.mark.parametrize("readings", Readings.each())
 async def test_recovery_under_every_reading(client_type, readings):
     desk = Desk(client_type, Simulator(latency=0.02, readings=readings))
+    await desk.client.balance()  # which settles the header family
     desk.sim.inject(Fault.DROP_REPLY)
     assert [(await desk.market()).order_id] == desk.placed
 

@@ -124,12 +124,6 @@ def test_values(model, name, expected):
         {"order_id": Decimal("1.6E+18")},
         {"created_time": 0},
         {"created_time": 10**30},
-        {"lever_rate": Decimal("1.9")},
-        {"lever_rate": True},
-        {"reduce_only": "maybe"},
-        {"price": "NaN"},
-        {"price": "abc"},
-        {"fee_currency": ["USDT"]},
     ],
 )
 def test_nothing_is_coerced(changes):

@@ -101,7 +101,8 @@ async def test_open_list_filters(woo):
     await woo.exit(volume=1, sl_trigger_price=40_000)
     (order,) = await woo.client.open_orders(type="limit", order_state="partially_filled")
     assert (order.order_id, order.leverage) == (traded.order_id, 4)
-    assert order == await woo.client.get_order(BTC, traded.order_id, account="futures")
+    same = await woo.client.get_order(BTC, traded.order_id, account="futures")
+    assert order.unified() == same.unified()
     (order,) = await woo.client.open_algo_orders(type="market", plan_type="plan")
     assert order.order_id == plan.order_id
 

@@ -3,7 +3,9 @@
 from enum import Enum
 from typing import TypeVar
 
+from asyncperp._values import arguments as check
 from asyncperp._values.terms import PositionSide, Side
+from asyncperp.errors import InvalidRequestError
 
 E = TypeVar("E", bound=Enum)
 
@@ -23,3 +25,18 @@ def hedged_position(side: Side, closing: bool) -> PositionSide:
 def listed(value: E | None) -> E | None:
     """A model keeps a value that its enum does not list, but that has no unified meaning."""
     return value if isinstance(value, Enum) else None
+
+
+def checked_sides(
+    side: object, position_side: object, reduce_only: object
+) -> tuple[Side, PositionSide | None, bool]:
+    """An order's arguments as its side, its position's side, and whether it only reduces."""
+    direction = check.choice("side", side, Side)
+    position = check.optional(check.choice, "position_side", position_side, PositionSide)
+    flag = reduce_only is not None and check.flag("reduce_only", reduce_only)
+    closing = bool(reduces(direction, position, flag))
+    if flag and not closing:  # a venue would ignore the flag, and open
+        raise InvalidRequestError(
+            f"to {direction} adds to a {position} position: it cannot close it"
+        )
+    return direction, position, closing

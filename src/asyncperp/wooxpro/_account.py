@@ -1,14 +1,15 @@
-"""Positions, balance, leverage and contract details."""
+"""Positions, balance, leverage, fees and contract details."""
 
 from asyncperp import unified
 from asyncperp._client.base import Methods
+from asyncperp._transport.call import deadline_in
 from asyncperp._values import arguments as check
 from asyncperp._values.terms import MarginMode
 from asyncperp.errors import InvalidRequestError
 from asyncperp.wooxpro import _endpoints as api
 from asyncperp.wooxpro._base import TradingAccount, scope, symbol_of
+from asyncperp.wooxpro._bodies import leverage
 from asyncperp.wooxpro._models import Balance, Contract, Position
-from asyncperp.wooxpro._orders import leverage
 
 
 class AccountMethods(Methods):
@@ -27,14 +28,24 @@ class AccountMethods(Methods):
         return [row.unified() for row in await self._session.call(api.BALANCE, {})]
 
     async def set_leverage(
-        self, contract: str, lever_rate: int, *, margin_mode: MarginMode | str
+        self,
+        contract: str,
+        lever_rate: int,
+        *,
+        margin_mode: MarginMode | str,
+        send_within: float | None = None,
     ) -> None:
+        deadline = deadline_in(send_within)
         params = {
             "symbol": symbol_of(contract),
             "leverage": leverage("lever_rate", lever_rate),
             "open_type": check.choice("margin_mode", margin_mode, MarginMode),
         }
-        await self._session.call(api.SET_LEVERAGE, params)
+        await self._session.call(api.SET_LEVERAGE, params, deadline=deadline)
+
+    async def fee_rates(self, contract: str) -> unified.FeeRates:
+        fees = await self._session.call(api.FEE_RATES, {"symbol": symbol_of(contract)})
+        return unified.FeeRates(maker=fees.maker_fee_rate, taker=fees.taker_fee_rate, raw=fees.raw)
 
     async def contracts(self) -> list[Contract]:
         return list((await self._session.call(api.CONTRACTS, {})).symbols)

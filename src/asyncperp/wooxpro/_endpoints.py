@@ -9,9 +9,11 @@ from asyncperp.wooxpro._models import (
     Balance,
     Bill,
     Catalogue,
+    Fees,
     Fill,
     Order,
     Position,
+    PositionModeReply,
     Receipt,
 )
 
@@ -46,11 +48,15 @@ CANCEL_ALL = _route("POST", "private/cancel-orders", 2, object)
 OPEN_PLANS = _route("GET", "private/current-plan-order", 50, list[AlgoOrder])
 PLACE_PLAN = _route("POST", "private/submit-plan-order", 24, Receipt)
 PLACE_TPSL = _route("POST", "private/submit-tp-sl-order", 24, Receipt)
+MODIFY_TPSL = _route("POST", "private/modify-tp-sl-order", 24, Receipt)
 CANCEL_PLAN = _route("POST", "private/cancel-plan-order", 40, object)
 PLACE_TRAILING = _route("POST", "private/submit-trail-order", 24, Receipt)
 CANCEL_TRAILING = _route("POST", "private/cancel-trail-order", 24, object)
 
 POSITIONS = _route("GET", "private/position-v2", 6, list[Position])
+POSITION_MODE = _route("GET", "private/get-position-mode", 2, PositionModeReply)
+SET_POSITION_MODE = _route("POST", "private/set-position-mode", 2, object, harmless=True)
+FEE_RATES = _route("GET", "private/trade-fee-rate", 2, Fees)
 BALANCE = _route("GET", "private/assets-detail", 12, list[Balance])
 SET_LEVERAGE = _route("POST", "private/submit-leverage", 24, object, harmless=True)
 CONTRACTS = _route("GET", "public/details", 12, Catalogue)

@@ -163,7 +163,7 @@ class Bill(Model):
 
     @property
     def key(self) -> str:
-        amount = self.amount and self.amount.normalize(EXACT)
+        amount = self.amount and EXACT.to_sci_string(self.amount.normalize(EXACT))
         parts = (self.tran_id, ticks(self.created_at), self.symbol, self.type, self.flow_type)
         return ":".join(map(str, (*parts, self.asset, amount, self.occurrence)))
 
@@ -174,11 +174,11 @@ class Bill(Model):
 @frozen(kw_only=True)
 class Position(Model):
     symbol: str
-    current_amount: Decimal | None = None
-    position_amount: Decimal | None = None
+    current_amount: Decimal | None = wire(strict=True)
+    position_amount: Decimal | None = wire(strict=True)
     """Negative for a short in one-way mode."""
 
-    position_side: PositionSide | None = None
+    position_side: PositionSide | None = wire(strict=True)
     open_type: MarginMode | None = None
     leverage: Decimal | None = None
     account: str | None = None
@@ -301,3 +301,14 @@ class Catalogue(Model):
 @frozen(kw_only=True)
 class Receipt(Model):
     order_id: str
+
+
+@frozen(kw_only=True)
+class Fees(Model):
+    maker_fee_rate: Decimal
+    taker_fee_rate: Decimal
+
+
+@frozen(kw_only=True)
+class PositionModeReply(Model):
+    position_mode: str

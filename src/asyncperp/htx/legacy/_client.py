@@ -11,6 +11,8 @@ from asyncperp._history.feed import ReadAhead
 from asyncperp._history.history import Batch, History, listing, oldest_first
 from asyncperp._history.numbered import read_pages
 from asyncperp._history.timeline import Source, warn_gone
+from asyncperp._trading.placing import gravest
+from asyncperp._transport.call import deadline_in
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Amount, Identifier, Moment
@@ -105,7 +107,7 @@ class HtxLegacyClient(HtxBase):
         """One page as HTX sends it. `from_id` is a `query_id`."""
         params = _order_filters(contract, trade_type, type, status) | page_bounds(start, end)
         params["direct"] = check.choice("direct", direct, DIRECTS)
-        params["from_id"] = None if from_id is None else int(check.numeric_id("from_id", from_id))
+        params["from_id"] = int(check.optional(check.numeric_id, "from_id", from_id) or 0) or None
         return await self._session.call(api.ORDER_HISTORY, params)
 
     def trailing_order_history(
@@ -173,11 +175,13 @@ class HtxLegacyClient(HtxBase):
         offset: Offset | str | None = None,
         lever_rate: int | None = None,
         reduce_only: bool | None = None,
+        send_within: float | None = None,
     ) -> Placement:
         """`callback_rate` is a fraction: 0.01 is 1%.
 
         The endpoint takes no client order id, so a lost reply raises `OutcomeUnknownError`.
         """
+        deadline = deadline_in(send_within)
         params = {
             "contract_code": contract_code(contract),
             "direction": check.choice("direction", direction, Side),
@@ -195,8 +199,9 @@ class HtxLegacyClient(HtxBase):
             params["offset"] is not Offset.OPEN or lever_rate is not None,
             "lever_rate is required for an order that opens a position",
         )
-        send = self._session.call(api.PLACE_TRAILING, params)
-        return await self._session.part(HtxPlacer).place_unnamed(send, contract_code(contract))
+        return await self._session.part(HtxPlacer).place_unnamed(
+            api.PLACE_TRAILING, contract_code(contract), params, deadline
+        )
 
     async def open_trailing_orders(
         self, contract: str, *, trade_type: TradeType | int | str = TradeType.ALL
@@ -211,13 +216,16 @@ class HtxLegacyClient(HtxBase):
         )
         return listing(rows, None if complete else "it kept changing while it was paged")
 
-    async def cancel_trailing_order(self, contract: str, order_id: Identifier) -> None:
+    async def cancel_trailing_order(
+        self, contract: str, order_id: Identifier, *, send_within: float | None = None
+    ) -> None:
+        deadline = deadline_in(send_within)
         wanted = check.numeric_id("order_id", order_id)
         params = {"contract_code": contract_code(contract), "order_id": wanted}
-        results = await self._cancel(api.CANCEL_TRAILING, params)
+        results = await self._cancel(api.CANCEL_TRAILING, params, deadline)
         if Cancellation(wanted) not in results:
             errors = [result.error for result in results if result.error]
-            raise errors[0] if errors else unmentioned(api.CANCEL_TRAILING, wanted)
+            raise gravest(errors) if errors else unmentioned(api.CANCEL_TRAILING, wanted)
 
     async def cancel_all_trailing_orders(
         self,
@@ -225,8 +233,10 @@ class HtxLegacyClient(HtxBase):
         *,
         direction: Side | str | None = None,
         offset: Offset | str | None = None,
+        send_within: float | None = None,
     ) -> list[Cancellation]:
         """Check each result: some orders can fail while others are cancelled."""
+        deadline = deadline_in(send_within)
         check.require(direction is None or offset is None, "give direction or offset, not both")
         params = {
             "contract_code": contract_code(contract),
@@ -234,16 +244,16 @@ class HtxLegacyClient(HtxBase):
             "offset": check.optional(check.choice, "offset", offset, Offset),
         }
         try:
-            return await self._cancel(api.CANCEL_ALL_TRAILING, params)
+            return await self._cancel(api.CANCEL_ALL_TRAILING, params, deadline)
         except OrderNotFoundError as error:
             if error.code != NOTHING_TO_CANCEL:
                 raise
             return []
 
     async def _cancel(
-        self, endpoint: Endpoint[CancelReply], params: dict[str, Any]
+        self, endpoint: Endpoint[CancelReply], params: dict[str, Any], deadline: float | None
     ) -> list[Cancellation]:
-        reply = await self._session.call(endpoint, params)
+        reply = await self._session.call(endpoint, params, deadline=deadline)
         return [Cancellation(id) for id in (reply.successes or "").split(",") if id] + [
             Cancellation(item.order_id, item_error(self._session, endpoint, item.raw))
             for item in reply.errors

@@ -203,11 +203,11 @@ class OrderWithTpsl(_TradedOrder):
 
 @frozen(kw_only=True)
 class CancelFailure(Model):
-    order_id: str | None = None
+    order_id: str | None = wire(strict=True)
 
 
 @frozen(kw_only=True)
 class CancelReply(Model):
     errors: tuple[CancelFailure, ...]
-    successes: str | None = None
+    successes: str | None = wire(strict=True)
     """Ids with commas between them."""

@@ -15,6 +15,7 @@ from asyncperp.htx.v5._models import (
     OrderState,
     Position,
 )
+from asyncperp.htx.v5._settings import PriceLimits, RiskTier
 
 __all__ = [
     "AlgoOrder",
@@ -30,4 +31,6 @@ __all__ = [
     "Order",
     "OrderState",
     "Position",
+    "PriceLimits",
+    "RiskTier",
 ]

@@ -1,45 +1,42 @@
 """The V5 client's methods for trailing, TP/SL and trigger orders."""
 
 import asyncio
-from contextlib import suppress
+import math
+import time
 from typing import Any, Literal, Unpack
 
 import tenacity
 
 from asyncperp._client.base import Methods
-from asyncperp._trading.placing import search_history
+from asyncperp._trading.search import first_with
+from asyncperp._transport.call import deadline_in
 from asyncperp._transport.endpoint import Endpoint
+from asyncperp._transport.session import Session
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Amount, Identifier, Moment
 from asyncperp._values.models import Placement
 from asyncperp._values.terms import MarginMode, PositionSide, Side
-from asyncperp.errors import OrderNotFoundError, OutcomeUnknownError
-from asyncperp.htx._base import (
-    TRAILING_PRICE_TYPES,
-    HtxPlacer,
-    contract_code,
-    item_error,
-    unmentioned,
-)
+from asyncperp.errors import OrderNotFoundError
+from asyncperp.htx._base import TRAILING_PRICE_TYPES, contract_code
 from asyncperp.htx.v5 import _endpoints as api
-from asyncperp.htx.v5._history import Several, each, fetch, list_all, scope
-from asyncperp.htx.v5._models import AlgoOrder, AlgoState, AlgoType, Receipt
-from asyncperp.htx.v5._orders import (
+from asyncperp.htx.v5 import _lookup as lookup
+from asyncperp.htx.v5._bodies import (
     PRICE_SOURCES,
     Tpsl,
-    accepted,
-    client_id_of,
-    one_id,
+    one_order,
     order_params,
     price_params,
-    raise_failed,
-    terms,
+    ticket,
     tpsl_params,
 )
+from asyncperp.htx.v5._history import Several, each, list_all, scope
+from asyncperp.htx.v5._models import AlgoOrder, AlgoType, Receipt
+from asyncperp.htx.v5._orders import place
+from asyncperp.htx.v5._receipts import failure
 
 _IDS = ("algo_id", "algo_client_order_id")
 # For about a second after it is placed, HTX says that an algo order does not exist.
-_REGISTRATION = 2.0
+_REGISTRATION, _PAUSE = 2.0, 0.25
 
 
 class AlgoMethods(Methods):
@@ -56,8 +53,10 @@ class AlgoMethods(Methods):
         position_side: PositionSide | str | None = None,
         reduce_only: bool | None = None,
         client_order_id: Identifier | None = None,
+        send_within: float | None = None,
     ) -> Placement:
         """`callback_rate` is a fraction: 0.01 is 1%. With no `active_price` it trails at once."""
+        deadline = deadline_in(send_within)
         params = order_params(contract, side, position_side, reduce_only, margin_mode, volume)
         params |= {
             "type": AlgoType.TRAILING_STOP,
@@ -68,7 +67,7 @@ class AlgoMethods(Methods):
             ),
             "reduce_only": check.optional(check.flag, "reduce_only", reduce_only),
         }
-        return await self._place_algo(api.PLACE_TRAILING, params, client_order_id)
+        return await _place(self._session, api.PLACE_TRAILING, params, client_order_id, deadline)
 
     async def place_tpsl_order(
         self,
@@ -79,14 +78,17 @@ class AlgoMethods(Methods):
         margin_mode: MarginMode | str,
         position_side: PositionSide | str | None = None,
         client_order_id: Identifier | None = None,
+        send_within: float | None = None,
         **tpsl: Unpack[Tpsl],
     ) -> Placement:
         """A take-profit, a stop-loss or both for a position. `side` is the side that closes it."""
+        deadline = deadline_in(send_within)
         params = order_params(contract, side, position_side, True, margin_mode, volume)
+        check.keywords(tpsl, Tpsl)
         params |= tpsl_params(tpsl)
         params["type"] = "".join(leg for leg in ("tp", "sl") if f"{leg}_trigger_price" in params)
         check.require(params["type"], "give tp_trigger_price, sl_trigger_price or both")
-        return await self._place_algo(api.PLACE_ALGO, params, client_order_id)
+        return await _place(self._session, api.PLACE_ALGO, params, client_order_id, deadline)
 
     async def place_trigger_order(
         self,
@@ -102,8 +104,10 @@ class AlgoMethods(Methods):
         position_side: PositionSide | str | None = None,
         reduce_only: bool | None = None,
         client_order_id: Identifier | None = None,
+        send_within: float | None = None,
     ) -> Placement:
         """An order that is placed, at `price` or by `price_match`, once the trigger is reached."""
+        deadline = deadline_in(send_within)
         check.require(
             (price is None) != (price_match is None),
             "a trigger order needs either price or price_match",
@@ -117,7 +121,7 @@ class AlgoMethods(Methods):
             ),
             "reduce_only": check.optional(check.flag, "reduce_only", reduce_only),
         }
-        return await self._place_algo(api.PLACE_ALGO, params, client_order_id)
+        return await _place(self._session, api.PLACE_ALGO, params, client_order_id, deadline)
 
     async def get_algo_order(
         self,
@@ -128,14 +132,12 @@ class AlgoMethods(Methods):
         type: Several | None = None,
     ) -> AlgoOrder:
         """Without a `type`, each is tried in turn."""
-        params = scope(contract_code(contract)) | one_id(order_id, client_order_id, _IDS)
-        name = _IDS[order_id is None]
-        for listing in each(params, "type", type, AlgoType):
-            with suppress(OrderNotFoundError):
-                for order in await self._session.call(api.ALGO_ORDER, listing):
-                    if getattr(order, name) == params[name]:
-                        return order
-        raise OrderNotFoundError(f"HTX shows no algo order {params[name]}")
+        params = one_order(contract, order_id, client_order_id, _IDS)
+        if order := await lookup.get_algo_order(
+            self._session, each(params, "type", type, AlgoType)
+        ):
+            return order
+        raise OrderNotFoundError(f"HTX shows no algo order {order_id or client_order_id}")
 
     async def find_algo_order(
         self,
@@ -148,19 +150,10 @@ class AlgoMethods(Methods):
         """As `find_order`, for an algo order."""
         client_id = check.numeric_id("client_order_id", client_order_id)
         earliest = check.optional(check.moment, "since", since)
-        with suppress(OrderNotFoundError):
-            order = await self.get_algo_order(contract, client_order_id=client_id, type=type)
-            if not earliest or order.created_at >= earliest or order.state is AlgoState.ACTIVE:
-                return order
-        listings = each(scope(contract), "type", type, AlgoType)
-        return await search_history(
-            lambda start, end: fetch(
-                self._session, api.ALGO_HISTORY, listings, start, end, bulk=False
-            ),
-            lambda order: order.algo_client_order_id == client_id,
-            earliest,
-            self._session.clock.now(),
+        sightings = lookup.algo_orders(
+            self._session, contract_code(contract), client_id, type, earliest
         )
+        return await first_with(client_id, sightings)
 
     async def open_algo_orders(
         self, contract: str | None = None, *, type: Several | None = None
@@ -178,47 +171,33 @@ class AlgoMethods(Methods):
         order_id: Identifier | None = None,
         *,
         client_order_id: Identifier | None = None,
+        send_within: float | None = None,
     ) -> None:
         """Cancels an algo order of any type, even straight after it was placed."""
-        item = {"contract_code": contract_code(contract)} | one_id(order_id, client_order_id, _IDS)
-        body = [{name: value for name, value in item.items() if value}]
+        deadline, asked = deadline_in(send_within), str(order_id or client_order_id)
+        body = [one_order(contract, order_id, client_order_id, _IDS)]
         async for attempt in tenacity.AsyncRetrying(
             retry=tenacity.retry_if_exception_type(OrderNotFoundError),
-            wait=tenacity.wait_fixed(0.25),
+            wait=lambda _: min(_PAUSE, max(0, (deadline or math.inf) - time.monotonic())),
             stop=tenacity.stop_after_delay(_REGISTRATION),
             sleep=asyncio.sleep,
             reraise=True,
         ):
             with attempt:
-                receipts = await self._session.call(api.CANCEL_ALGO, body)
-                if not receipts:
-                    raise unmentioned(api.CANCEL_ALGO, str(order_id or client_order_id))
-                raise_failed(self._session, api.CANCEL_ALGO, receipts)
+                receipts = await self._session.call(api.CANCEL_ALGO, body, deadline=deadline)
+                if error := failure(self._session, api.CANCEL_ALGO, receipts, asked):
+                    raise error
 
     cancel_trailing_order = cancel_algo_order
 
-    async def _place_algo(
-        self, endpoint: Endpoint[list[Receipt]], params: dict[str, Any], given: Identifier | None
-    ) -> Placement:
-        contract, client_id = params["contract_code"], client_id_of(given)
-        params["position_side"] = params["position_side"] or PositionSide.BOTH  # required here
 
-        async def send() -> str:
-            receipts = await self._session.call(
-                endpoint, params | {"algo_client_order_id": client_id}
-            )
-            failed = [receipt for receipt in receipts if receipt.failed]
-            if 0 < len(failed) < len(receipts):
-                cause = item_error(self._session, endpoint, failed[0].raw)
-                error = OutcomeUnknownError(f"only a part of the order was placed: {cause}")
-                error.client_order_id = client_id
-                raise error
-            return accepted(self._session, endpoint, receipts, client_id)
-
-        return await self._session.part(HtxPlacer).place_once(
-            send(),
-            lambda at: self.find_algo_order(contract, client_id, since=at, type=params["type"]),
-            contract,
-            client_id,
-            None if given is None else terms(params),
-        )
+async def _place(
+    session: Session,
+    endpoint: Endpoint[list[Receipt]],
+    params: dict[str, Any],
+    given: Identifier | None,
+    deadline: float | None,
+) -> Placement:
+    params["position_side"] = params["position_side"] or PositionSide.BOTH  # required here
+    order = ticket(params, given, "algo_client_order_id")
+    return await place(session, endpoint, order, deadline, lookup.look_for_algo)

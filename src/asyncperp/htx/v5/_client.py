@@ -4,10 +4,19 @@ from asyncperp.htx.v5._account import AccountMethods
 from asyncperp.htx.v5._algos import AlgoMethods
 from asyncperp.htx.v5._history import HistoryMethods
 from asyncperp.htx.v5._orders import OrderMethods
+from asyncperp.htx.v5._positions import PositionMethods
+from asyncperp.htx.v5._switch import SwitchMethods
 
 
 class HtxClient(
-    HtxBase, AccountMethods, OrderMethods, AlgoMethods, HistoryMethods, HtxMarketMethods
+    HtxBase,
+    AccountMethods,
+    OrderMethods,
+    PositionMethods,
+    SwitchMethods,
+    AlgoMethods,
+    HistoryMethods,
+    HtxMarketMethods,
 ):
     """HTX USDT-margined swaps through the V5 API: cross and isolated, hedge and one-way."""
 

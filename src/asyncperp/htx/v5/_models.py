@@ -217,8 +217,8 @@ class Position(_Margined):
     contract_code: str
     volume: Decimal
     contract_type: str | None = None
-    position_side: PositionSide | None = None
-    direction: Side | None = None
+    position_side: PositionSide | None = wire(strict=True)
+    direction: Side | None = wire(strict=True)
     margin_mode: MarginMode | None = None
     available: Decimal | None = None
     lever_rate: int | None = None
@@ -304,10 +304,11 @@ class Contract(ContractModel):
 class Receipt(Model):
     """The answer for one order in a placement or a cancel. It can fail inside a success."""
 
-    order_id: str | None = None
-    algo_id: str | None = None
-    code: int | None = None
-    success: bool | None = None
+    order_id: str | None = wire(strict=True)
+    client_order_id: str | None = wire(strict=True)
+    algo_id: str | None = wire(strict=True)
+    code: int | None = wire(strict=True)
+    success: bool | None = wire(strict=True)
     """Captured replies have `code`, but HTX's SDK expects this and `error_code`."""
 
     @property
