@@ -73,15 +73,7 @@ async def assert_complete(sim, client_type, method, kind, *, days):
     assert [row.created_at for row in rows] == sorted(row.created_at for row in rows)
 
 
-PAGING_RULES = ["cursor_inclusive", "next_is_older", "page_size", "reply_cap", "row_order", "start_inclusive", "end_inclusive", "whole_seconds", "filter_on", "survivors", "out_of_range", "empty_as_null", "listings_default_to_cross", "sweep_shares_trade_id"]
-EACH_READING = [Readings()] + [
-    readings
-    for readings in Readings.each()
-    if any(getattr(readings, rule) != getattr(Readings(), rule) for rule in PAGING_RULES)
-]
-
-
-@pytest.mark.parametrize("readings", EACH_READING, ids=repr)
+@pytest.mark.parametrize("readings", Readings.each(trading=False), ids=repr)
 @pytest.mark.parametrize(("client_type", "method", "kind"), HISTORIES)
 async def test_no_row_is_lost_or_repeated(readings, client_type, method, kind):
     sim = Simulator(readings=readings, latency=0.03, jitter=0.02)

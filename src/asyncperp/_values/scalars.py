@@ -35,7 +35,7 @@ def native(value: Any) -> Any:
         case "f":
             return float(value)
         case "M" | "m":  # item() turns nanoseconds into a bare number
-            return str(value)
+            return value if str(value) == "NaT" else str(value)
         case _:
             return value.item()
 

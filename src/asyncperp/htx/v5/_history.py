@@ -1,5 +1,6 @@
 """The V5 client's history methods."""
 
+import asyncio
 from collections.abc import Iterable
 from functools import partial
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, Unpack
@@ -171,7 +172,11 @@ def fetch(
 
 
 async def list_all(
-    session: Session, endpoint: Endpoint[list[L]], listings: list[dict[str, Any]]
+    session: Session,
+    endpoint: Endpoint[list[L]],
+    listings: list[dict[str, Any]],
+    *,
+    turn: asyncio.Lock | None = None,
 ) -> list[L]:
     """Every row of listings that have no time range."""
     rows: dict[str, L] = {}
@@ -181,7 +186,7 @@ async def list_all(
         query = params | _FORWARDS
         if cursor:
             query |= {"from": cursor.id, **(BACKWARDS if cursor.backwards else {})}
-        page = await session.call(endpoint, query)
+        page = await session.call(endpoint, query, turn=turn)
         if clashing(page):
             doubts.append("HTX gave different rows the same id")
         return page
