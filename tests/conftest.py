@@ -3,11 +3,14 @@
 import asyncio
 import inspect
 import time
+import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from asyncperp._limits.ledger import PROCESS_LEDGER
+from asyncperp._limits.folder import OVERRIDE
+from asyncperp._limits.journal import SharedJournal
+from asyncperp._limits.ledger import HOST_LEDGER, PROCESS_LEDGER
 from tests.virtual_time import VirtualClock
 
 settings.register_profile(
@@ -30,10 +33,22 @@ def clock(monkeypatch):
     return clock
 
 
+@pytest.fixture(autouse=True, scope="session")
+def limits_root(tmp_path_factory):
+    """No test, wider fixture or child process may touch the books of the user's own programs."""
+    root = tmp_path_factory.mktemp("limits")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(OVERRIDE, str(root))
+        yield root
+
+
 @pytest.fixture(autouse=True)
-def fresh_allowances():
+def fresh_allowances(limits_root, monkeypatch):
     """Permits outlive a test, and one test's clock means nothing to the next."""
+    monkeypatch.setenv(OVERRIDE, str(limits_root / uuid.uuid4().hex))
     PROCESS_LEDGER.__init__()
+    HOST_LEDGER.close()
+    HOST_LEDGER.__init__(SharedJournal)
 
 
 @pytest.fixture(autouse=True)

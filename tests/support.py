@@ -1,5 +1,6 @@
 """Clients wired to the simulator, or to a function that stands in for a venue."""
 
+import asyncio
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -39,3 +40,17 @@ def mocked(client_type, handler, **options):
 
 
 CLIENTS = [HtxClient, HtxLegacyClient, WooXProClient]
+
+TRAILING = {
+    "direction": "buy",
+    "offset": "open",
+    "lever_rate": 5,
+    "volume": 1,
+    "callback_rate": "0.01",
+    "active_price": 50_000,
+    "order_price_type": "optimal_5",
+}
+
+
+def reads(client, count):
+    return asyncio.gather(*(client.positions() for _ in range(count)))

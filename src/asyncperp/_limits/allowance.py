@@ -2,12 +2,11 @@
 
 import asyncio
 import hashlib
-from weakref import WeakValueDictionary
+import ipaddress
+from urllib.parse import urlsplit
 
 from asyncperp._limits.bucket import Bucket
-from asyncperp._limits.limiter import DEFAULT_LIMITER, Limiter, Permit
-
-_NAMED: "WeakValueDictionary[tuple[str, str], Allowance]" = WeakValueDictionary()
+from asyncperp._limits.limiter import DEFAULT_LIMITER, Limiter, Payer, Permit
 
 
 class Allowance:
@@ -21,11 +20,12 @@ class Allowance:
     ) -> None:
         """`host` is where the calls go, or `None` for a client with a transport of its own."""
         self._limiter = limiter or DEFAULT_LIMITER
-        self._venue = venue
         fingerprint = "key-" + hashlib.sha256(key.encode()).hexdigest()[:16] if key else "public"
         self.account_id = uid or fingerprint
-        if uid:
-            _NAMED[venue, fingerprint] = self
+        ledger = self._limiter._ledger_for(own_transport=host is None)
+        self._payer = Payer(ledger, _scope(host), f"{venue}:{self.account_id}")
+        if key and uid and uid != fingerprint:
+            ledger.link(self._payer.scope, f"{venue}:{fingerprint}", self._payer.account)
 
     def bucket(self, declared: Bucket) -> Bucket:
         """The bucket with the limit that the user has set for it."""
@@ -35,9 +35,19 @@ class Allowance:
         self, bucket: Bucket, turn: asyncio.Lock | None, longest_pause: float, *, summed: bool
     ) -> Permit:
         """`turn` marks bulk work. With `summed`, pauses count together towards `longest_pause`."""
-        named = _NAMED.get((self._venue, self.account_id), self)
-        account = f"{self._venue}:{named.account_id}"
-        return await self._limiter._acquire(account, bucket, turn, longest_pause, summed=summed)
+        return await self._limiter._acquire(self._payer, bucket, turn, longest_pause, summed=summed)
 
     async def flush(self) -> None:
-        await self._limiter._ledger.flush()
+        await self._payer.ledger.flush()
+
+
+def _scope(host: str | None) -> str:
+    """A venue counts all of its hosts together. Each loopback port is a simulator of its own."""
+    address = urlsplit(f"//{host or ''}")
+    name = (address.hostname or "").rstrip(".")
+    try:
+        ip = ipaddress.ip_address(name)
+        local = ip.is_loopback or ip.is_unspecified
+    except ValueError:
+        local = name.rpartition(".")[2] == "localhost"
+    return f"loopback-{address.port}:" if local else ""

@@ -1,39 +1,34 @@
-"""The window guard: the count of permits that makes a limit a hard ceiling.
+"""A ledger grants permits. This one keeps its books in memory, or in files for a whole machine."""
 
-A permit comes back one period after its *reply*. The venue counted the call at some instant
-before that reply, so no jitter can put more than the allowance into one of its windows.
-
-`ledger.lua` keeps the same books in Redis. Change the two together.
-"""
-
+import asyncio
+import os
 import threading
 import time
-from bisect import bisect_right, insort
-from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
-from attrs import Factory, define, frozen
+from attrs import frozen
 
+from asyncperp._limits.accounts import Accounts, Ban, Link, Notice
 from asyncperp._limits.bucket import Bucket
+from asyncperp._limits.journal import Journal, SharedJournal
+from asyncperp._limits.lease import LEASE, RENEWAL, Lease
+from asyncperp._limits.window import Adopt, Ask, Entry, Renew, Settle, Verdict, Window
 
-POLL = 0.25
-"""A waiter asks again at least this often, and loses its place if it stays away twice as long."""
+_MOST_OPEN_FILES = 128
 
 
 @frozen
 class Claim:
     """A request for a permit, made by the first call in one line."""
 
+    scope: str
+    """Empty for the real venues. Books of different scopes have nothing to do with each other."""
+
     account: str
     bucket: Bucket
     line: str
     bulk: bool
-
-    @property
-    def key(self) -> str:
-        return f"{'ip' if self.bucket.public else self.account}:{self.bucket.name}"
 
 
 @frozen
@@ -54,11 +49,15 @@ class Outcome:
 Release = Callable[[Outcome], None]
 
 
-@frozen
-class Answer:
-    release: Release | None = None
-    """Set if the permit is granted. It must be called exactly once."""
+class Grant(NamedTuple):
+    release: Release
+    """To be called exactly once."""
 
+    lease: Lease
+
+
+class Answer(NamedTuple):
+    grant: Grant | None = None
     wait: float = 0
     pace: float = 0
     """Calls a second that this line should keep to. Zero allows a burst."""
@@ -70,120 +69,153 @@ class Answer:
 
 
 class Ledger(Protocol):
+    def link(self, scope: str, key: str, uid: str) -> None:
+        """From now on the account `key`, and what it has spent, counts as the account `uid`."""
+
     async def take(self, claim: Claim) -> Answer: ...
 
     async def flush(self) -> None:
         """Finishes reporting outcomes, and lets go of idle connections."""
 
 
-@define
-class _Line:
-    bulk: bool
-    seen: float
-    waiting_since: float | None
-
-
-@define
-class _Window:
-    returns: list[float] = Factory(list)
-    in_flight: int = 0
-    taken: int = 0
-    lines: dict[str, _Line] = Factory(dict)
-    paused_until: float = 0
-    cut: float = 1
-    cut_at: float = 0
-    foreign: int = 0
-    foreign_until: float = 0
-
-    def share(self, period: float, now: float) -> float:
-        """After a refusal the allowance stays cut for 5 periods, then regains 2.5% a period."""
-        return min(1, self.cut + max(0, (now - self.cut_at) / period - 5) / 40)
-
-    def allowance(self, bucket: Bucket, now: float) -> int:
-        # Another program's use is only ever seen late, so it gets room to grow.
-        foreign = self.foreign * 1.25 + 1 if now < self.foreign_until else 0
-        return max(1, int(bucket.count * self.share(bucket.period, now) - foreign))
-
-    def ask(self, claim: Claim, now: float) -> tuple[float, float]:
-        """The wait, which is zero if a permit is free for this claim, and the pace."""
-        period = claim.bucket.period
-        del self.returns[: bisect_right(self.returns, now)]
-        self.lines = {k: line for k, line in self.lines.items() if now - line.seen < 2 * period}
-        mine = self.lines.pop(claim.line, None)
-        since = mine.waiting_since if mine and now - mine.seen < 2 * POLL else None
-        since = now if since is None else since
-        others = self.lines.values()
-        ahead = sum(
-            line.waiting_since is not None
-            and now - line.seen < 2 * POLL
-            and (line.bulk, line.waiting_since) < (claim.bulk, since)
-            for line in others
-        )
-
-        allowance = self.allowance(claim.bucket, now)
-        slowed = allowance < claim.bucket.count
-        singles_about = any(not line.bulk for line in others)
-        kept_back, pace = 0, allowance / period if slowed else 0
-        if claim.bulk and (singles_about or slowed):
-            pace = allowance / period / (1 + sum(line.bulk for line in others))
-        if claim.bulk:
-            kept_back = min(2, allowance // 4) if singles_about else min(1, allowance // 24)
-
-        excess = self.in_flight + len(self.returns) + ahead + kept_back - allowance
-        free_at = now
-        if excess >= 0:
-            free_at = self.returns[excess] if excess < len(self.returns) else now + period
-        wait = max(free_at, self.paused_until) - now
-        self.lines[claim.line] = _Line(claim.bulk, now, since if wait > 0 else None)
-        return wait, pace
-
-    def settle(self, bucket: Bucket, expired_before: int, outcome: Outcome, now: float) -> None:
-        self.in_flight -= 1
-        if outcome.hold:
-            insort(self.returns, now + outcome.hold)
-        foreign = 0
-        if outcome.remaining is not None and not outcome.refused:
-            # Every permit that was out at any time during the call may be in the venue's count.
-            foreign = bucket.count - outcome.remaining - (self.taken - expired_before)
-        if foreign > 0 and (foreign >= self.foreign or now >= self.foreign_until):
-            self.foreign, self.foreign_until = foreign, now + 2 * bucket.period
-        if outcome.refused and now - self.cut_at >= bucket.period:  # one cut for a whole burst
-            self.cut, self.cut_at = 0.7 * self.share(bucket.period, now), now
-        if outcome.refused or (foreign > 0 and outcome.remaining == 0):
-            self.paused_until = max(self.paused_until, now + outcome.pause)
-
-
 class LocalLedger:
     """Safe across threads and event loops, since it holds nothing that belongs to a loop."""
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._windows: defaultdict[str, _Window] = defaultdict(_Window)
-        self._bans: dict[str, float] = {}
+    def __init__(self, journal: type[Journal[Any]] = Journal) -> None:
+        self._journal = journal
+        self._accounts: dict[str, Journal[Accounts]] = {}
+        self._windows: dict[tuple[str, str, str], Journal[Window]] = {}
+        self._open: dict[Journal[Window], None] = {}
+
+    def link(self, scope: str, key: str, uid: str) -> None:
+        with _GUARD:
+            if self._accounts_of(scope).read().uids.get(key) != uid:
+                self._accounts_of(scope).write(Link(time.monotonic(), key, uid))
+
+    def names(self, claim: Claim) -> list[str]:
+        with _GUARD:
+            return self._accounts_of(claim.scope).read().names(claim.account)
 
     async def take(self, claim: Claim) -> Answer:
-        with self._lock:
-            now = time.monotonic()
-            if (banned := self._bans.get(claim.account, now) - now) > 0:
+        permit, count, period = os.urandom(8).hex(), claim.bucket.count, claim.bucket.period
+        with _GUARD:
+            accounts, now = self._accounts_of(claim.scope), time.monotonic()
+            known = accounts.read()
+            if (banned := known.banned_until(claim.account) - now) > 0:
                 return Answer(banned=banned)
-            window = self._windows[claim.key]
-            wait, pace = window.ask(claim, now)
-            if wait > 0:
-                return Answer(wait=wait, pace=pace, paused=window.paused_until - now)
-            expired = window.taken - window.in_flight - len(window.returns)
-            window.taken += 1
-            window.in_flight += 1
-            return Answer(partial(self._release, claim, window, expired), pace=pace)
-
-    def _release(self, claim: Claim, window: _Window, expired: int, outcome: Outcome) -> None:
-        with self._lock:
-            now = time.monotonic()
-            window.settle(claim.bucket, expired, outcome, now)
-            if outcome.ban:
-                self._bans[claim.account] = now + outcome.ban
+            names = known.names(claim.account)
+            ask = Ask(now, permit, count, period, claim.line, claim.bulk, LEASE)
+            window = self._window(claim, names)
+            verdict: Verdict = window.write(ask)
+            # Another process may have linked this key just now, and adopted its books without us.
+            if len(names) == 1 and (linked := accounts.read().names(claim.account))[0] != names[0]:
+                window = self._window(claim, linked)
+                verdict = window.write(ask)
+        if verdict.wait > 0:
+            return Answer(wait=verdict.wait, pace=verdict.pace, paused=verdict.paused)
+        loan = _Loan(self, claim, ask, window, verdict.expired)
+        return Answer(Grant(loan.release, loan.lease), pace=verdict.pace)
 
     async def flush(self) -> None:
         """Outcomes are booked as they are reported, so none is ever pending."""
 
+    def close(self) -> None:
+        for accounts in self._accounts.values():
+            accounts.close()
+        for window in self._windows.values():
+            window.close()
 
+    def _accounts_of(self, scope: str) -> Journal[Accounts]:
+        if scope not in self._accounts:
+            self._accounts[scope] = self._journal(Accounts, Notice, f"{scope}accounts")
+        return self._accounts[scope]
+
+    def _window(self, claim: Claim, names: list[str] | None = None) -> Journal[Window]:
+        if claim.bucket.public:
+            return self._window_of(claim, "ip")
+        owner, *keys = names or self._accounts_of(claim.scope).read().names(claim.account)
+        window = self._window_of(claim, owner)
+        for key in keys:
+            if key not in window.known.adopted:
+                earlier = self._window_of(claim, key)
+                spent, now = earlier.read(), time.monotonic()
+                window.write(Adopt(now, key, spent.returns, spent.in_flight, spent.paused_until))
+                earlier.close()
+        return window
+
+    def _window_of(self, claim: Claim, owner: str) -> Journal[Window]:
+        name = claim.scope, owner, claim.bucket.name
+        if (window := self._windows.get(name)) is None:
+            window = self._windows[name] = self._journal(Window, Entry, " ".join(name))
+        self._open[window] = self._open.pop(window, None)  # so the least recently used is first
+        if len(self._open) > _MOST_OPEN_FILES:
+            del self._open[idle := next(iter(self._open))]
+            idle.close()
+        return window
+
+
+class _Loan:
+    """A permit that is out. Its event loop renews the lease until the call ends."""
+
+    def __init__(
+        self, ledger: LocalLedger, claim: Claim, ask: Ask, window: Journal[Window], expired: int
+    ) -> None:
+        self._ledger, self._claim, self._permit = ledger, claim, ask.permit
+        self._window, self._expired, self._pid = window, expired, os.getpid()
+        self.lease = Lease(ask.at)
+        self._timer = asyncio.get_running_loop().call_later(RENEWAL, self._renew)
+
+    def _renew(self) -> None:
+        now, claim = time.monotonic(), self._claim
+        with _GUARD:
+            self._ledger._window(claim).write(Renew(now, self._permit, LEASE + claim.bucket.period))
+        self.lease.renewed(now)
+        self._timer = asyncio.get_running_loop().call_later(RENEWAL, self._renew)
+
+    def release(self, outcome: Outcome) -> None:
+        self._timer.cancel()
+        # The garbage collector ends abandoned calls: a parent's in a forked child, or any in the
+        # middle of another entry. Those are left to their holder, or to the lease.
+        if os.getpid() != self._pid or _GUARD.holder == threading.get_ident():
+            return
+        now, claim, bucket = time.monotonic(), self._claim, self._claim.bucket
+        with _GUARD:
+            if outcome.ban:
+                self._ledger._accounts_of(claim.scope).write(Ban(now, claim.account, outcome.ban))
+            window = self._ledger._window(claim)
+            remaining = outcome.remaining if window is self._window else None
+            news = self._expired, outcome.hold, remaining, outcome.refused, outcome.pause
+            window.write(Settle(now, self._permit, bucket.count, bucket.period, *news))
+
+
+class _Guard:
+    """Lets one thread at a time at the books."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.holder: int | None = None
+
+    def __enter__(self) -> None:
+        self.lock.acquire()
+        self.holder = threading.get_ident()
+
+    def __exit__(self, *_: object) -> None:
+        self.holder = None
+        self.lock.release()
+
+
+def _start_child() -> None:
+    HOST_LEDGER.close()  # a file's position is shared with the parent
+    _GUARD.lock = threading.RLock()
+
+
+_GUARD = _Guard()
 PROCESS_LEDGER = LocalLedger()
+HOST_LEDGER = LocalLedger(SharedJournal)
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=lambda: _GUARD.lock.acquire(),
+        after_in_parent=lambda: _GUARD.lock.release(),
+        after_in_child=_start_child,
+    )

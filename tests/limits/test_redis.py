@@ -21,8 +21,7 @@ from asyncperp import (
     Retry,
 )
 from asyncperp._limits import redis_limiter
-from tests.support import mocked
-from tests.transport.test_limits import reads
+from tests.support import mocked, reads
 
 pytestmark = pytest.mark.real_time
 
@@ -161,8 +160,8 @@ async def test_another_programs_use_is_shared_too(server):
 
 
 async def test_a_slow_call_keeps_its_permit(server, monkeypatch):
-    monkeypatch.setattr(redis_limiter, "_LEASE", 0.4)
-    monkeypatch.setattr(redis_limiter, "_RENEWAL", 0.05)
+    monkeypatch.setattr(redis_limiter, "LEASE", 0.4)
+    monkeypatch.setattr(redis_limiter, "RENEWAL", 0.05)
     async with Fleet(server) as fleet:
         fleet.replies.append(1.0)
         await asyncio.gather(*(fleet.client((1, PERIOD)).positions() for _ in range(2)))
