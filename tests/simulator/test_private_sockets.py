@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from asyncperp.testing import Fault, Readings, Simulator
-from tests.simulator.raw import BUY, ORDER, Htx, htx_signature, now, wooxpro_signature
+from tests.simulator.raw import BUY, ORDER, Htx, WooXPro, htx_signature, now, wooxpro_signature
 from tests.simulator.wires import BTC, dial
 
 PUSHES, TRADE = "/ws/v5/notification", "/linear-swap-trade"
@@ -230,3 +230,62 @@ async def test_a_push_beats_a_late_reply(sim, htx):
     (push,) = await wire.drain(0.5)
     assert not placing.done()
     assert push["data"][0]["order_id"] == (await placing)["data"]["order_id"]
+
+
+async def test_socket_orders_may_count_as_the_sockets_requests():
+    sim = Simulator(readings=Readings(socket_orders_are_requests=True))
+    account = sim.htx_account()
+    wire = await htx_wire(sim, account, path=TRADE)
+    await asyncio.sleep(1)
+    for cid in range(51):
+        await wire.send(op="place_order", cid=str(cid), data=BID)
+    last = (await wire.drain())[-1]
+    assert (last["cid"], last["err-code"], len(account.placed)) == ("50", 2004, 50)
+
+
+async def session(readings):
+    """Every frame and reply of one fixed story, on both venues."""
+    sim = Simulator(readings=readings, limit_scale=None)
+    htx = Htx(sim, sim.htx_account(1, position_mode="one_way"))
+    woo = WooXPro(sim, sim.wooxpro_account(2, position_mode="one_way"))
+    htx.account.largest_fill = woo.account.largest_fill = 1
+    pushes = await htx_wire(sim, htx.account, "orders", "algo_orders", "trade")
+    user = await woo_wire(sim, woo.account, "order", "position")
+    for topic in ("trade_detail", "positions", "account", "orders"):
+        await pushes.send(op="sub", topic=topic, contract_code=BTC)
+    for _ in range(2):
+        await htx.post(ORDER, BUY, side="sell", position_side="both")
+        await woo.post("submit-order", WOO_BUY, side=4)
+        await asyncio.sleep(0.5)
+        for account in (htx.account, woo.account):
+            account.add_algo_order(BTC, state="active")
+            account.liquidate(BTC)
+    return await pushes.drain(), await user.drain()
+
+
+@pytest.mark.parametrize(
+    "deviation",
+    [
+        {"pushed_numbers": "other"},
+        {"pushed_trade_id": "different"},
+        {"pushed_fee_sign": "opposite"},
+        {"trade_detail": "object"},
+        {"trade_detail": "refused"},
+        {"algo_push": "list"},
+        {"overlaps_push_twice": True},
+        {"sparse_pushes": True},
+        {"position_push": "all"},
+        {"position_version_restarts": True},
+        {"one_way_short": "negative"},
+    ],
+    ids=str,
+)
+async def test_a_reading_changes_what_is_pushed(deviation, monkeypatch):
+    async def replayed(readings):
+        began = time.monotonic()
+        monkeypatch.setattr(time, "time", lambda: 1_796_083_200.0001 + time.monotonic() - began)
+        return await session(readings)
+
+    assert Readings(**deviation) in Readings.each(streams=True)
+    usual = await replayed(Readings())
+    assert usual == await replayed(Readings()) != await replayed(Readings(**deviation))

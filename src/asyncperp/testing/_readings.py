@@ -98,6 +98,7 @@ class Readings:
     sparse_pushes: bool = _stream_rule(False, True)
     position_push: Literal["changed", "all"] = _stream_rule("changed", "all")
     position_version_restarts: bool = _stream_rule(False, True)
+    socket_orders_are_requests: bool = _stream_rule(False, True)
     one_way_short: Literal["positive", "negative"] = _stream_rule("positive", "negative")
 
     @classmethod

@@ -218,7 +218,7 @@ class Socket(abc.ABC):
         self.heard_at = time.monotonic()
         try:
             message = _decode(frame) if isinstance(frame, str) else None
-        except (ValueError, RecursionError):
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
             message = None
         text = frame if isinstance(frame, str) else frame.decode(errors="replace")
         self.hear(message if isinstance(message, dict) else None, text)

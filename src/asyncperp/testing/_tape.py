@@ -171,7 +171,8 @@ class Tape:
 
     def openings(self, period: Period, first: int, last: int) -> Iterator[int]:
         """When the candles that exist between `first` and `last` open, newest first."""
-        return period.openings(max(first, period.floor(self.listed_at)), min(last, self.now()))
+        first, last = max(first, period.floor(self.listed_at)), min(last, self.now())
+        return period.openings(first, max(last, 0))
 
     def capped_openings(
         self, period: Period, first: int, last: int, cap: int, readings: Readings

@@ -31,6 +31,8 @@ class TradeSocket(PrivateDialect):
         if op == "auth":
             self.log_in(request)
         elif path := _PATHS.get(op):
+            if self.readings.socket_orders_are_requests:
+                self.count({"op": op})
             uid, drawn = (
                 self.login.uid,
                 self.board.call_fault(f"{self.record.path} {path}", _FAULTS),

@@ -30,7 +30,8 @@ class AccountSocket(Dialect):
         if topic not in _TOPICS:
             raise not_found(topic)
         if not (book := self._book):
-            raise TopicError(f"{topic} need authenication")  # as the venue spells it
+            # Spelt as the venue spells it.
+            raise TopicError(f"{topic} need authenication", echoes_request=False)
         chores = self.subscribe(topic)
         if topic == _POSITIONS:
             chores.every(10.0, lambda: self._show_positions(book) if book.positions else None)

@@ -13,7 +13,9 @@ _LONGEST_REQUEST = 2000  # bytes
 
 
 class TopicError(Exception):
-    pass
+    def __init__(self, text: str, *, echoes_request: bool = True) -> None:
+        super().__init__(text)
+        self.echoes_request = echoes_request
 
 
 class Dialect(Socket):
@@ -51,7 +53,8 @@ class Dialect(Socket):
             try:
                 first_data = self.follow(topic)
             except TopicError as error:
-                self.say(head | {"success": False, "error": str(error), "request": request})
+                echo = {"request": request} if error.echoes_request else {}
+                self.say({**head, "success": False, "error": str(error), **echo})
                 continue
             ack = head | {"success": True, "request": request}
             is_repeat = action == "subscribe" and was_subscribed
