@@ -42,7 +42,7 @@ async def test_a_request_that_timed_out_is_reset_so_that_the_kernel_forgets_it(l
 
 
 async def test_closing_resets_a_request_that_gets_no_reply(listener, monkeypatch):
-    monkeypatch.setattr(connections, "_GRACE", 0.05)
+    monkeypatch.setattr(connections, "CLOSING_GRACE", 0.05)
     listening, url = listener
     async with client(url) as htx:
         order = asyncio.create_task(write(htx))
@@ -56,7 +56,7 @@ async def test_closing_resets_a_request_that_gets_no_reply(listener, monkeypatch
 
 
 async def test_closing_lets_a_reply_that_is_on_its_way_arrive(monkeypatch):
-    monkeypatch.setattr(connections, "_GRACE", 10)
+    monkeypatch.setattr(connections, "CLOSING_GRACE", 10)
     arrived = asyncio.Event()
 
     async def late(reader, writer):

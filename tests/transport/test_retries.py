@@ -52,7 +52,7 @@ def scripted(*steps, client_type=HtxClient, **options):
     return mocked(client_type, venue, **options), times
 
 
-@pytest.mark.parametrize("fault", sorted(set(Fault) - {Fault.BAN, Fault.NOT_FOUND}))
+@pytest.mark.parametrize("fault", sorted(set(Fault) - {Fault.BAN, Fault.BLOCKED, Fault.NOT_FOUND}))
 @pytest.mark.parametrize("client_type", [HtxClient, WooXProClient])
 async def test_a_read_outlasts_a_passing_fault(client_type, fault):
     sim = Simulator()

@@ -1,6 +1,7 @@
 """Bytes as replies, and replies as news for the limiter. No I/O."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from asyncperp._limits.bucket import Bucket
 from asyncperp._limits.ledger import Outcome
@@ -26,15 +27,20 @@ _END_OF_TIME = 2**33
 
 
 def read_reply(
-    dialect: Dialect, status: int, headers: Mapping[str, str], body: bytes, now: float
+    dialect: Dialect,
+    status: int,
+    headers: Mapping[str, str],
+    body: bytes | dict[str, Any],
+    now: float,
 ) -> Reply:
     try:
-        parsed = json.loads(body)
+        parsed = json.loads(body) if isinstance(body, bytes) else body
     except (ValueError, ArithmeticError, RecursionError):
         parsed = None
     reply = dialect.read(parsed, headers, now) if isinstance(parsed, dict) else None
     if reply is None:
-        text = " ".join(body[: 20 * EXCERPT].decode(errors="replace").split())
+        page = body if isinstance(body, bytes) else json.dumps(body).encode()
+        text = " ".join(page[: 20 * EXCERPT].decode(errors="replace").split())
         reply = Reply(rule_for_page(status), message=f"unreadable reply: {text or '(empty)'}")
     elif reply.rule and status in (418, 429):
         reply.rule = BAN if BAN in (reply.rule, rule_for_status(status)) else RATE

@@ -13,7 +13,14 @@ from typing import Any
 import httpcore
 import httpx
 
-from asyncperp._transport.network import MAX_REPLY_BYTES, Flight, TooLargeError, read_capped, unpack
+from asyncperp._transport.network import (
+    CLOSING_GRACE,
+    MAX_REPLY_BYTES,
+    Flight,
+    TooLargeError,
+    read_capped,
+    unpack,
+)
 from asyncperp._transport.obstacles import network_error
 from asyncperp._transport.request import Request
 from asyncperp._transport.route import proxy_for, ssl_context
@@ -21,8 +28,6 @@ from asyncperp._transport.sockets import Dialer
 from asyncperp._values import arguments as check
 
 KEEPALIVE = 30.0
-# How long closing waits for the replies to requests that have left.
-_GRACE = 1.0
 _FAILURES = (OSError, httpcore.NetworkError, httpcore.ProtocolError, httpcore.ProxyError)
 
 
@@ -142,7 +147,7 @@ class Connections:
     async def aclose(self) -> None:
         loop = asyncio.get_running_loop()
         if pool := self._pools.pop(loop, None):
-            patience = loop.time() + _GRACE
+            patience = loop.time() + CLOSING_GRACE
             try:
                 while loop.time() < patience and any(lane.dialer.flight.sent for lane in pool.busy):
                     await asyncio.sleep(0.01)

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import AsyncIterable, Awaitable, Callable, Mapping
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from attrs import Factory, define
 
@@ -11,6 +11,8 @@ from asyncperp._transport.request import Request
 
 MAX_REPLY_BYTES = 16 * 1024 * 1024
 MAX_FRAME_BYTES = 4 * 1024 * 1024
+CLOSING_GRACE = 1.0
+"""How long closing waits for the replies to requests that have left."""
 
 
 class NetworkError(Exception):
@@ -39,7 +41,8 @@ class Flight:
     sent: bool = False
     status: int | None = None
     headers: Mapping[str, str] = Factory(dict)
-    body: bytes | None = None
+    body: bytes | dict[str, Any] | None = None
+    """A socket has parsed it already, to see whose reply it is."""
 
     def depart(self) -> None:
         """To be called just before the first byte is written, with no `await` in between."""

@@ -25,13 +25,14 @@ from asyncperp._values.arguments import Identifier, Moment
 from asyncperp._values.contracts import contract_parts
 from asyncperp._values.models import Row
 from asyncperp._values.times import MILLISECOND, ticks
-from asyncperp.errors import AsyncPerpError
+from asyncperp.errors import AsyncPerpError, InvalidRequestError
 from asyncperp.events import Event
 from asyncperp.htx import _limits as limits
 from asyncperp.htx._codes import DUPLICATE_ID
 from asyncperp.htx._dialect import HtxDialect, failure
 
 R = TypeVar("R", bound=Row)
+OrderEntry = Literal["http", "websocket"]
 
 HOSTS = Hosts("htx", "https://api.hbdm.com", "wss://api.hbdm.com")
 RETENTION = timedelta(days=90)
@@ -75,6 +76,7 @@ class HtxBase(Client):
         transport: httpx.AsyncBaseTransport | None = None,
         on_event: Callable[[Event], object] | None = None,
         keep_warm: bool = False,
+        order_entry: OrderEntry = "http",
     ) -> None:
         key = check.credential("api_key", api_key)
         dialect = HtxDialect(key, check.credential("api_secret", api_secret), self._NULL_IS_EMPTY)
@@ -91,13 +93,20 @@ class HtxBase(Client):
             keep_warm=keep_warm,
         )
         self._session = open_session(HOSTS, dialect, options)
+        if check.choice("order_entry", order_entry, ("http", "websocket")) == "websocket":
+            self._use_trade_socket()
+
+    def _use_trade_socket(self) -> None:
+        raise InvalidRequestError("order_entry must be http: the trade socket needs HtxClient")
 
     @classmethod
-    def from_env(cls, **options: Unpack[Options]) -> Self:
+    def from_env(cls, *, order_entry: OrderEntry = "http", **options: Unpack[Options]) -> Self:
         """Reads `HTX_API_KEY`, `HTX_API_SECRET` and, if it is set, `HTX_UID`."""
         options.setdefault("uid", check.environment("HTX_UID"))
         key = check.required_environment("HTX_API_KEY")
-        return cls(key, check.required_environment("HTX_API_SECRET"), **options)
+        return cls(
+            key, check.required_environment("HTX_API_SECRET"), order_entry=order_entry, **options
+        )
 
     @staticmethod
     def _endpoint(

@@ -6,6 +6,7 @@ from asyncperp.htx.v5._history import HistoryMethods
 from asyncperp.htx.v5._orders import OrderMethods
 from asyncperp.htx.v5._positions import PositionMethods
 from asyncperp.htx.v5._switch import SwitchMethods
+from asyncperp.htx.v5._trade_socket import TradeSocket
 
 
 class HtxClient(
@@ -21,3 +22,6 @@ class HtxClient(
     """HTX USDT-margined swaps through the V5 API: cross and isolated, hedge and one-way."""
 
     _NULL_IS_EMPTY = True
+
+    def _use_trade_socket(self) -> None:
+        self._session.part(TradeSocket)
