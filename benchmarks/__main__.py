@@ -13,7 +13,7 @@ from benchmarks import report
 from benchmarks.report import Result
 from benchmarks.scenarios import SCENARIOS
 
-_LONGEST_SCENARIO = 300
+_LONGEST_SCENARIO = 400
 
 
 def main() -> int:

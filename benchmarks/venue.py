@@ -38,9 +38,9 @@ class Login:
 class Venue:
     _child: Child
 
-    def open(self, *, fills: int = 0, jitter: float = JITTER) -> Login:
+    def open(self, *, fills: int = 0, latency: float = LATENCY, jitter: float = JITTER) -> Login:
         """A fresh UID on a fresh simulator of one seed, so that rivals meet the same history."""
-        return self._ask("open", fills, jitter)
+        return self._ask("open", fills, latency, jitter)
 
     def calls(self, login: Login) -> list[Call]:
         """The account's calls in order of arrival, timed on the machine's monotonic clock."""
@@ -70,8 +70,8 @@ class _Host:
     servers: AsyncExitStack
     opened: dict[str, tuple[Simulator, Account]] = Factory(dict)
 
-    async def open(self, fills: int, jitter: float) -> Login:
-        sim = Simulator(seed=1, latency=LATENCY, jitter=jitter, window="sliding")
+    async def open(self, fills: int, latency: float, jitter: float) -> Login:
+        sim = Simulator(seed=1, latency=latency, jitter=jitter, window="sliding")
         account = sim.htx_account(api="v5")
         now = datetime.now(UTC)
         if fills:

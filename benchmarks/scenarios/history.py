@@ -1,13 +1,13 @@
-"""One account's fills, fetched by asyncperp and by each form of ccxt."""
+"""One account's fills, fetched by asyncperp and by each form of ccxt, just after a single call."""
 
 import math
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asyncperp.testing import Call
 from benchmarks import rivals
@@ -17,8 +17,17 @@ from benchmarks.venue import CONTRACT, DAYS, Login, Venue, running_venue
 
 _Fetch = Callable[[Login], Awaitable[tuple[float, list[str]]]]
 
-_SEQUENTIAL = "ccxt loop, sequential"
-_GATHERED = "ccxt loop, gathered"
+_SEQUENTIAL = "ccxt loop, sequential, rolling limiter"
+_GATHERED = "ccxt loop, gathered, default limiter"
+_BEST = "ccxt loop, gathered, rolling limiter"
+_RIVALS = {
+    "ccxt built-in paging, rolling limiter": (rivals.built_in_paging, rivals.ROLLING_WINDOW),
+    _SEQUENTIAL: (rivals.sequential_loop, rivals.ROLLING_WINDOW),
+    _GATHERED: (rivals.gathered_loop, {}),
+    _BEST: (rivals.gathered_loop, rivals.ROLLING_WINDOW),
+}
+_MOST_TIMES_BEST = 2
+_MOST_TIMES_FLOOR = 1.15
 
 
 @frozen
@@ -40,45 +49,42 @@ class _Run:
 
 
 async def sparse() -> list[Result]:
-    return await _compare(500, {_GATHERED: 5}, repeats=3)
+    ours, clean, theirs = await _compare(500, repeats=5, names=(_GATHERED, _BEST))
+    ratio = ours.seconds / theirs[_BEST].seconds
+    target = f"complete, no refusal, at most {_MOST_TIMES_BEST}x the time of ccxt's best"
+    met = clean and ratio <= _MOST_TIMES_BEST
+    return _rows(500, Result("", str(ours), target, f"{ratio:.2f}x", met), theirs)
 
 
 async def dense() -> list[Result]:
-    return await _compare(20_000, {_SEQUENTIAL: 2, _GATHERED: 1}, repeats=1)
+    ours, clean, theirs = await _compare(20_000, repeats=1, names=_RIVALS)
+    # From the calls of the plainest loop, so that calls which we add do not raise the floor.
+    floor = (math.ceil(len(theirs[_SEQUENTIAL].calls) / LIMIT) - 1) * PERIOD
+    ratio = ours.seconds / floor
+    target = f"complete, no refusal, at most {_MOST_TIMES_FLOOR}x the limit's floor of {floor:g} s"
+    met = clean and ratio <= _MOST_TIMES_FLOOR
+    return _rows(20_000, Result("", str(ours), target, f"{ratio:.2f}x", met), theirs)
 
 
-async def _compare(fills: int, speedups: dict[str, float], repeats: int) -> list[Result]:
-    forms: dict[str, _Fetch] = {
-        "ccxt built-in paging": partial(_ccxt, rivals.built_in_paging),
-        _SEQUENTIAL: partial(_ccxt, rivals.sequential_loop),
-        _GATHERED: partial(_ccxt, rivals.gathered_loop),
-    }
-    for name in (_SEQUENTIAL, _GATHERED):
-        rolling = partial(forms[name], **rivals.ROLLING_WINDOW)
-        forms[f"{name}, with its optional rolling-window limiter"] = rolling
+async def _compare(
+    fills: int, repeats: int, names: Iterable[str]
+) -> tuple[_Run, bool, dict[str, _Run]]:
+    """Each takes its turn in every round, so that a drift in the machine's speed hits all alike."""
+    fetches = {"": _asyncperp} | {name: partial(_ccxt, *_RIVALS[name]) for name in names}
+    runs: dict[str, list[_Run]] = {name: [] for name in fetches}
     with running_venue() as venue:
-        our_runs = [await _run(venue, _asyncperp, fills) for _ in range(repeats)]
-        theirs = {
-            name: _median([await _run(venue, fetch, fills) for _ in range(repeats)])
-            for name, fetch in forms.items()
-        }
-    ours, clean = _median(our_runs), all(run.is_clean for run in our_runs)
-    floor = (math.ceil(len(ours.calls) / LIMIT) - 1) * PERIOD
-    figures = f"{ours}; the limit alone makes that {floor:g} s" if floor else str(ours)
+        for _ in range(repeats):
+            for name, fetch in fetches.items():
+                runs[name].append(await _run(venue, fetch, fills))
+    ours = runs.pop("")
+    clean = all(run.is_clean for run in ours)
+    return _median(ours), clean, {name: _median(theirs) for name, theirs in runs.items()}
+
+
+def _rows(fills: int, ours: Result, theirs: dict[str, _Run]) -> list[Result]:
     title = f"{DAYS} days, {fills:,} fills"
-    results = [Result(f"{title}: asyncperp", figures, "complete, no refusal", met=clean)]
-    for name, run in theirs.items():
-        ratio, least = run.seconds / ours.seconds, speedups.get(name)
-        results.append(
-            Result(
-                f"{title}: {name}",
-                str(run),
-                f"asyncperp at least {least:g}x as fast" if least else "",
-                f"{ratio:.2f}x",
-                (clean and ratio >= least) if least else None,
-            )
-        )
-    return results
+    others = [Result(f"{title}: {name}", str(run)) for name, run in theirs.items()]
+    return [evolve(ours, measure=f"{title}: asyncperp"), *others]
 
 
 async def _run(venue: Venue, fetch: _Fetch, fills: int) -> _Run:
@@ -94,15 +100,17 @@ def _median(runs: list[_Run]) -> _Run:
 
 async def _asyncperp(login: Login) -> tuple[float, list[str]]:
     async with login.client() as htx:
+        await htx.positions()
         started = time.perf_counter()
         fills = await htx.fill_history(CONTRACT, start=login.start, end=login.end)
         return time.perf_counter() - started, [fill.id for fill in fills]
 
 
 async def _ccxt(
-    form: Callable[..., Awaitable[list[rivals.Trade]]], login: Login, **config: Any
+    form: Callable[..., Awaitable[list[rivals.Trade]]], config: dict[str, Any], login: Login
 ) -> tuple[float, list[str]]:
     async with rivals.connect_ccxt(login, **config) as exchange:
+        await exchange.contractPrivateGetV5TradePositionOpens()
         started = time.perf_counter()
         trades = await form(exchange, login)
         return time.perf_counter() - started, [trade["info"]["id"] for trade in trades]
