@@ -1,9 +1,15 @@
 """Reading an archive as a user of SQL would."""
 
 import json
+import os
+import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from decimal import Decimal
+
+import pytest
 
 from asyncperp import HtxClient, HtxLegacyClient, WooXProClient, archive
 
@@ -54,3 +60,20 @@ def history(db, kind, contract="BTC-USDT"):
 
 def listing(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def script(db, sql):
+    with closing(sqlite3.connect(db)) as connection:
+        connection.executescript(sql)
+
+
+def run_unprivileged(code, *arguments):
+    """Python in a process that file modes apply to, which they do not to root."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    if os.name != "posix":
+        pytest.skip("needs file modes")
+    if os.geteuid() == 0:
+        if not shutil.which("setpriv"):
+            pytest.skip("root ignores file modes")
+        command = ["setpriv", "--inh-caps=-all", "--bounding-set=-all", *command]
+    return subprocess.check_output(command, text=True)

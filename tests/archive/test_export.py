@@ -245,11 +245,16 @@ async def test_a_contract_that_the_archive_lacks_names_those_it_holds(sim, db):
         assert exported(db, "csv", kind="fills", contracts="BCT-USDT") == []
 
 
-@pytest.mark.parametrize("kinds", [None])
+@pytest.mark.parametrize("kinds", [None, "fills"])
 async def test_an_export_warns_after_a_sync_that_failed_half_way(sim, db, kinds):
     account, client = open_account(HtxClient, sim)
     account.generate("BTC-USDT", fills=50, days=20)
     sim.inject(Fault.BUSY, rate=1, path="order/details", skip=5)
     assert not (await archive.sync(client, db, kinds=kinds, since="21d")).ok
-    with pytest.warns(HistoryWarning, match="fills of BTC-USDT .* have a gap"):
+    with pytest.warns(HistoryWarning, match="fills of BTC-USDT .* have a gap|has not finished"):
         assert len(exported(db, "csv", kind="fills")) < 50
+    with pytest.warns(HistoryWarning, match="fills of BTC-USDT"):
+        exported(db, "csv", kind="fills", contracts="BTC-USDT")
+    sim.clear_faults()
+    await archive.sync(client, db, kinds=kinds, since="21d")
+    assert len(exported(db, "csv", kind="fills")) == 50

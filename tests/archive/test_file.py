@@ -2,29 +2,28 @@
 
 import asyncio
 import io
-import json
+import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
-from decimal import Decimal
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
-from asyncperp import AsyncPerpError, HtxClient, archive, wooxpro
-from asyncperp._values.structure import structure
-from asyncperp.archive import ArchiveBusyError, ArchiveError, _database, _selection
-from asyncperp.htx import legacy, v5
-from tests.archive.support import assert_complete, column, dump, history, listing, query
-from tests.support import DAY, connect, now, open_account
-
-VERSION_1 = Path(__file__).with_name("version_1.sql").read_text(encoding="utf-8")
-
-
-def script(db, sql):
-    with closing(sqlite3.connect(db)) as connection:
-        connection.executescript(sql)
+from asyncperp import AsyncPerpError, HtxClient, archive
+from asyncperp.archive import ArchiveBusyError, ArchiveError, _bookends, _database, _selection
+from tests.archive.support import (
+    assert_complete,
+    column,
+    dump,
+    history,
+    listing,
+    query,
+    run_unprivileged,
+    script,
+)
+from tests.support import open_account
 
 
 def test_the_public_names_are_pinned():
@@ -62,8 +61,8 @@ def test_an_import_loads_only_what_it_needs(module, unwanted):
         (lambda db: script(db, "CREATE TABLE t (x)"), "another SQLite database"),
         (lambda db: script(db, "PRAGMA journal_mode = WAL; CREATE TABLE t (x)"), "another SQLite"),
         (
-            lambda db: script(db, "PRAGMA application_id = 1885696624; PRAGMA user_version = 2"),
-            "format version 2, which is newer",
+            lambda db: script(db, "PRAGMA application_id = 1885696624; PRAGMA user_version = 3"),
+            "format version 3, which is newer",
         ),
     ],
 )
@@ -155,50 +154,89 @@ async def test_a_full_disk_is_explained_and_damages_nothing(sim, db, monkeypatch
     assert_complete(db, client, account)
 
 
-async def test_a_version_1_file_can_be_read_and_synced(sim, db):
-    script(db, VERSION_1)
-    htx, old, woo = archive.status(db)
-    assert (htx.account_id, htx.reconciled, old.unchecked, woo.reconciled) == ("1", 1, 1, 1)
-    assert (htx.histories[0].kind, htx.histories[0].open_orders) == ("orders", 1)
-    sink = io.BytesIO()
-    archive.export(db, "htx", "orders", sink, format="jsonl")
-    row = json.loads(sink.getvalue())
-    assert (row["order_id"], row["created_at"]) == ("11", "2026-11-30T00:00:00.000Z")
-
-    account = sim.htx_account(1)
-    account.add_order("BTC-USDT", now() - DAY, order_id=12)
-    assert (await archive.sync(connect(HtxClient, sim, account), db, since="2d")).ok
-    assert column(db, "SELECT order_id FROM htx_orders ORDER BY 1") == ["11", "12"]
+async def sync_with_a_reader(sim, db, arrive):
+    """A sync of 20 orders, during which `arrive` is called once."""
+    account, client = open_account(HtxClient, sim)
+    account.generate("BTC-USDT", 20, days=1)
+    waiting = [arrive]
+    return await archive.sync(
+        client, db, since="2d", on_progress=lambda _: waiting and waiting.pop()()
+    )
 
 
-async def test_the_schema_changes_only_with_the_version(sim, db, tmp_path):
-    released = tmp_path / "released.db"
-    script(released, VERSION_1)
-    await archive.sync(open_account(HtxClient, sim)[1], db, since="1d")
+def orders_in_a_copy(db):
+    return len(column(shutil.copy(db, db.with_name("copy.db")), "SELECT key FROM htx_orders"))
 
-    def shape(path):
-        tables = {name: query(path, f"PRAGMA table_info({name})") for name in dump(path)}
-        return query(path, "PRAGMA user_version"), tables
 
-    assert shape(db) == shape(released)
+async def test_a_viewer_that_outlasts_a_sync_leaves_the_file_whole_and_readable(sim, db):
+    with ExitStack() as viewers:
+
+        def view():
+            viewer = sqlite3.connect(f"{db.as_uri()}?mode=ro", uri=True)
+            viewers.enter_context(closing(viewer)).execute("SELECT * FROM coverage").fetchall()
+
+        assert (await sync_with_a_reader(sim, db, view)).warnings == ()
+        (shelf := db.with_name("shelf")).mkdir()
+        shutil.copy(db, shelf / "a.db")
+    shelf.chmod(0o555)
+    code = "import sys, asyncperp.archive as a; print(a.status(sys.argv[1])[0].histories[0].rows)"
+    assert run_unprivileged(code, shelf / "a.db") == "20\n"
+    assert list(listing(shelf)) == ["a.db"]
+
+
+async def test_a_reader_in_mid_transaction_is_reported_and_tidies_up(sim, db, monkeypatch):
+    monkeypatch.setattr(_bookends, "_PATIENCE_MS", 1)
+    with ExitStack() as readers:
+
+        def read():
+            reader = readers.enter_context(_database.reading(db))
+            reader.execute("BEGIN").execute("SELECT * FROM coverage").fetchall()
+
+        [warning] = (await sync_with_a_reader(sim, db, read)).warnings
+    assert "still in its -wal file" in warning
+    assert set(listing(db.parent)) == {db.name, f"{db.name}-lock"}
+    assert orders_in_a_copy(db) == 20
+
+
+def test_a_lock_file_that_cannot_be_written_is_explained(db):
+    Path(f"{db}-lock").touch(0o444)
+    code = """
+import pathlib, sys
+from asyncperp.archive import ArchiveError, _database
+try:
+    _database.writing(pathlib.Path(sys.argv[1])).__enter__()
+except ArchiveError as error:
+    print(error)
+"""
+    assert f"cannot lock {db}-lock" in run_unprivileged(code, db)
 
 
 @pytest.mark.parametrize(
-    ("table", "model"),
+    ("change", "cause"),
     [
-        ("htx_orders", v5.Order),
-        ("htx_algo_orders", v5.AlgoOrder),
-        ("htx_fills", v5.Fill),
-        ("htx_bills", v5.Bill),
-        ("htx_legacy_orders", legacy.Order),
-        ("htx_legacy_algo_orders", legacy.TrailingOrder),
-        ("wooxpro_orders", wooxpro.Order),
-        ("wooxpro_fills", wooxpro.Fill),
-        ("wooxpro_bills", wooxpro.Bill),
+        ("ALTER TABLE htx_fills DROP COLUMN role", "htx_fills lacks the column role"),
+        ("ALTER TABLE htx_fills RENAME COLUMN role TO part", "htx_fills lacks the column role"),
+        ("DROP TABLE htx_bills", "htx_bills is missing"),
+        ("DROP INDEX htx_fills_by_order", "CREATE INDEX htx_fills_by_order"),
     ],
 )
-def test_a_rows_key_is_part_of_the_format(db, table, model):
-    """A key that changed its spelling would store the same row twice."""
-    script(db, VERSION_1)
-    [(key, raw)] = query(db, f"SELECT key, raw FROM {table}")
-    assert structure(json.loads(raw, parse_float=Decimal), model).key == key
+async def test_a_table_that_lost_something_is_named(sim, db, change, cause):
+    _, client = open_account(HtxClient, sim)
+    await archive.sync(client, db, kinds="bills", since="1d")
+    script(db, change)
+    with pytest.raises(ArchiveError, match=cause):
+        await archive.sync(client, db)
+    with pytest.raises(ArchiveError, match=cause):
+        archive.status(db)
+
+
+async def test_columns_that_a_user_adds_do_no_harm(sim, db):
+    account, client = open_account(HtxClient, sim)
+    account.add_order("BTC-USDT")
+    await archive.sync(client, db, since="1d")
+    for table in dump(db):
+        script(db, f"ALTER TABLE {table} ADD note VARCHAR(9); UPDATE {table} SET note = 'mine'")
+    account.add_order("BTC-USDT")
+    assert (await archive.sync(client, db, since="1d")).ok
+    assert column(db, "SELECT note FROM htx_fills ORDER BY 1") == [None, "mine"]
+    assert archive.export(db, "htx", "fills", io.BytesIO()) == 2

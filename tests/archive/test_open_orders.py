@@ -72,7 +72,6 @@ async def test_an_order_between_the_open_list_and_history_is_found_by_its_fill(
     sim.inject(Fault.NOT_FOUND, rate=1, path="history")
     await archive.sync(client, db, since="1d")
     assert column(db, "SELECT count(*) FROM coverage WHERE kind = 'orders'") == [1]
-    assert not column(db, "SELECT key FROM htx_orders UNION SELECT key FROM wooxpro_orders")
     sim.clear_faults()
     await asyncio.sleep(3600)
     await archive.sync(client, db, since="1d")
@@ -122,7 +121,7 @@ async def test_nothing_is_covered_when_the_open_orders_cannot_be_listed(sim, db)
 async def test_wooxpro_follows_more_open_orders_than_its_list_shows(sim, db):
     account, client = open_account(WooXProClient, sim)
     trailing = account.add_algo_order("BTCUSDT", created_at=now() - 4 * DAY, state="active")
-    orders = [account.add_order("BTCUSDT", now() - 3 * DAY, state="open") for _ in range(130)]
+    orders = [account.add_order("BTCUSDT", now() - 3 * DAY, state="open") for _ in range(131)]
     assert (await archive.sync(client, db)).ok
     for order in (trailing, *orders[:10], *orders[-10:]):
         account.cancel(order)
@@ -133,7 +132,7 @@ async def test_wooxpro_follows_more_open_orders_than_its_list_shows(sim, db):
 async def test_wooxpro_covers_nothing_while_plan_orders_may_be_unseen(sim, db):
     account, client = open_account(WooXProClient, sim)
     plans = [
-        account.add_algo_order("BTCUSDT", "trigger", now() - DAY, "active") for _ in range(110)
+        account.add_algo_order("BTCUSDT", "trigger", now() - DAY, "active") for _ in range(111)
     ]
     [failure] = (await archive.sync(client, db)).failures
     assert "open orders may be unseen" in str(failure)

@@ -179,3 +179,9 @@ def test_a_network_block_needs_a_person(venue, monkeypatch):
     synced, examined = run_cli(*venue.sync()), run_cli("doctor", "htx", "--base-url", venue.url)
     assert (synced.exit_code, synced.stderr) == (1, "error: its certificate does not verify\n")
     assert (examined.exit_code, "network block" in examined.stdout) == (1, True)
+
+
+def test_refetch_reads_what_is_covered_again(venue):
+    run_cli(*venue.sync("--kind", "bills"))
+    venue.account.add_bill("BTC-USDT", now() - 2 * DAY)
+    assert "bills: 1 new" in run_cli(*venue.sync("--kind", "bills", "--refetch")).stdout

@@ -8,7 +8,11 @@ from asyncperp.testing import Fault, Readings, Simulator
 from tests.support import connect, mocked
 
 CLIENTS = {"htx": HtxClient, "htx-legacy": HtxLegacyClient, "wooxpro": WooXProClient}
-READINGS = [*Readings.each(), Readings(cursor_ignored=True), Readings(fill_retention_days=3)]
+READINGS = [
+    *Readings.each(trading=False),
+    Readings(cursor_ignored=True),
+    Readings(fill_retention_days=3),
+]
 
 
 def open_account(sim, venue, **options):

@@ -22,11 +22,17 @@ class Column(NamedTuple):
     type: ColumnType
 
 
+def _integer(value: Any) -> Any:
+    """A value that an IntEnum does not list may be text. One too wide for SQLite stays in `raw`."""
+    if not isinstance(value, int):
+        return value
+    return int(value) if value.bit_length() < 64 else None
+
+
 ENCODERS: Mapping[ColumnType, Callable[[Any], Any]] = {
     ColumnType.TEXT: str,
     ColumnType.DECIMAL: "{:f}".format,
-    # A value that an IntEnum does not list may be text, and is kept as it is.
-    ColumnType.INTEGER: lambda value: int(value) if isinstance(value, int) else value,
+    ColumnType.INTEGER: _integer,
     ColumnType.TIME: ticks,
     ColumnType.BOOLEAN: int,
 }

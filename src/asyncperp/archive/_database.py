@@ -3,18 +3,16 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from importlib.resources import files
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from asyncperp._venues.registry import VENUES
 from asyncperp.archive._errors import ArchiveBusyError, ArchiveError
+from asyncperp.archive._migration import APPLICATION_ID, migrate
+from asyncperp.archive._schema import VERSION, alterations
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-APPLICATION_ID = int.from_bytes(b"perp")
-VERSION = 1
 SIDE_FILES = ("-wal", "-shm", "-journal", "-lock")
 
 _PATIENCE = 30.0
@@ -38,7 +36,7 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        code = _code(error)
         if code == sqlite3.SQLITE_BUSY:
             raise ArchiveBusyError(f"{path} is locked by another program") from error
         raise ArchiveError(f"{path} {_CAUSES.get(code, f'cannot be used: {error}')}") from error
@@ -46,35 +44,75 @@ def explained(path: Path) -> Iterator[None]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """An archive of any format so far, which is left in that format."""
     if not path.exists():
         raise ArchiveError(f"there is no archive at {path}: a sync creates one")
     _refuse_foreign(path)
-    with explained(path), closing(_connect(path, "mode=ro")) as connection:
-        if not _is_archive(connection, path):
-            raise ArchiveError(f"{path} is empty: a sync makes it an archive")
-        yield connection
+    try:
+        with explained(path), closing(_open_to_read(path)) as connection:
+            with connection:
+                connection.execute("BEGIN")  # an upgrade may commit between the two looks
+                version = _intact_version(connection, path)
+            if not version:
+                raise ArchiveError(f"{path} is empty: a sync makes it an archive")
+            yield connection
+    finally:
+        if os.path.exists(f"{path}-wal"):  # perhaps this reader kept a sync from tidying up
+            with (
+                suppress(sqlite3.Error, ArchiveError),
+                closing(_connect(path, "mode=rw")) as tidier,
+            ):
+                if _version(tidier, path):
+                    _lay_to_rest(tidier)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[sqlite3.Connection]:
+    """An archive of the present format, created or upgraded if need be."""
     if not path.parent.is_dir():
         raise ArchiveError(f"the folder {path.parent} does not exist")
     _refuse_foreign(path)
     with explained(path), closing(_connect(path, "mode=rwc")) as connection:
-        _is_archive(connection, path)  # before a lock file is left beside a stranger's file
+        _version(connection, path)  # before a lock file is left beside a stranger's file
         with _sole_writer(path):
-            if not _is_archive(connection, path):
-                _create(connection)
+            version = _intact_version(connection, path)
             connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
             try:
+                if version < VERSION:
+                    migrate(connection, version)
                 yield connection
             finally:
-                # At rest it is one file, which can be copied, and read without creating others.
-                # A reader or a full disk prevents that until the next sync, and harms nothing.
-                with suppress(sqlite3.Error):
-                    connection.executescript(
-                        "PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE"
-                    )
+                _lay_to_rest(connection)
+
+
+def _lay_to_rest(connection: sqlite3.Connection) -> None:
+    """Moves the log into the file, so that a copy is whole, and then does away with the log.
+
+    Another connection prevents the second step, which is then left to whoever closes last.
+    """
+    connection.execute("PRAGMA busy_timeout = 0")
+    for step in ("wal_checkpoint(TRUNCATE)", "journal_mode = DELETE"):
+        with suppress(sqlite3.Error):
+            connection.execute(f"PRAGMA {step}").fetchall()
+
+
+def _open_to_read(path: Path) -> sqlite3.Connection:
+    connection = _connect(path, "mode=ro")
+    try:
+        connection.execute("PRAGMA user_version").fetchall()
+    except sqlite3.Error as error:
+        connection.close()
+        # A file that was left in WAL mode wants side files, which a read-only folder refuses.
+        logs = (Path(f"{path}{suffix}") for suffix in ("-wal", "-journal"))
+        is_whole = not any(log.exists() and log.stat().st_size for log in logs)
+        if is_whole and _code(error) in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
+            return _connect(path, "mode=ro&immutable=1")
+        raise
+    return connection
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def _connect(path: Path, options: str) -> sqlite3.Connection:
@@ -89,36 +127,32 @@ def _refuse_foreign(path: Path) -> None:
         raise ArchiveError(f"{path} {_CAUSES[sqlite3.SQLITE_NOTADB]}")
     # This view ignores the journal, so an error proves nothing. The ordinary open will tell.
     with suppress(sqlite3.Error), closing(_connect(path, "mode=ro&immutable=1")) as connection:
-        _is_archive(connection, path)
+        _version(connection, path)
 
 
-def _is_archive(connection: sqlite3.Connection, path: Path) -> bool:
-    """False for a blank database. Anything that this release cannot use is an error."""
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for a blank database. Anything that this release cannot use is an error."""
     application, version, objects = connection.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     if not (application or version or objects):
-        return False
-    if application != APPLICATION_ID:
+        return 0
+    if application != APPLICATION_ID or version < 1:
         raise ArchiveError(f"{path} is not an asyncperp archive: it is another SQLite database")
     if version > VERSION:
         raise ArchiveError(
             f"{path} has format version {version}, which is newer than this release's {VERSION}: "
             "upgrade asyncperp"
         )
-    return True
+    return int(version)
 
 
-def _create(connection: sqlite3.Connection) -> None:
-    sources = dict.fromkeys(
-        [files(__package__) / "schema.sql", *(v.schema for v in VENUES.values())]
-    )
-    schema = "".join(source.read_text(encoding="utf-8") for source in sources)
-    connection.executescript(
-        f"BEGIN; {schema} PRAGMA application_id = {APPLICATION_ID}; "
-        f"PRAGMA user_version = {VERSION}; COMMIT"
-    )
+def _intact_version(connection: sqlite3.Connection, path: Path) -> int:
+    version = _version(connection, path)
+    if problem := next(alterations(connection, version), None):
+        raise ArchiveError(f"{path} has been altered: {problem}. Undo that, or restore a backup")
+    return version
 
 
 @contextmanager
@@ -127,11 +161,19 @@ def _sole_writer(path: Path) -> Iterator[None]:
 
     The file stays, because deleting it would let two later syncs lock two different files.
     """
-    with closing(sqlite3.connect(f"{path}-lock", timeout=0)) as lock:
+    name = f"{path}-lock"
+    with ExitStack() as held:
         try:
-            lock.executescript("PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise
-            raise ArchiveBusyError(f"another sync is already writing to {path}") from None
+            lock = held.enter_context(closing(sqlite3.connect(name, timeout=0)))
+            # SQLite takes no lock on a file that it cannot write, and says so only at a write.
+            lock.executescript(
+                "PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE; PRAGMA user_version = 1"
+            )
+        except sqlite3.Error as error:
+            if _code(error) == sqlite3.SQLITE_BUSY:
+                raise ArchiveBusyError(f"another sync is already writing to {path}") from None
+            raise ArchiveError(
+                f"cannot lock {name} ({error}). Make it and its folder writable, "
+                "or delete it while no sync runs"
+            ) from error
         yield

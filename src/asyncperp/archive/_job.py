@@ -4,72 +4,34 @@ Its steps come in the order that makes a kill harmless at any point: note the op
 each batch with its span, then look for the noted orders that are no longer open.
 """
 
-import asyncio
-from collections import defaultdict
-from collections.abc import AsyncGenerator, Callable, Iterable, Sequence
+from collections.abc import AsyncGenerator, Iterable, Sequence
 from contextlib import aclosing, nullcontext, suppress
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
-from attrs import Factory, define, frozen
+from attrs import Factory, define
 
-from asyncperp import Batch, IncompleteHistoryError, InvalidRequestError, OrderNotFoundError, Span
-from asyncperp._client.base import Client
+from asyncperp import (
+    Batch,
+    IncompleteHistoryError,
+    InvalidRequestError,
+    OrderNotFoundError,
+    Span,
+    UnexpectedReplyError,
+)
 from asyncperp._values.times import EPOCH, joined
-from asyncperp._venues.venue import Lifecycle, Venue
+from asyncperp._venues.venue import Lifecycle
+from asyncperp.archive._context import Context, OpenList
 from asyncperp.archive._report import Progress
-from asyncperp.archive._spans import FOREVER, SETTLING, around, now, subtract
-from asyncperp.archive._store import OpenOrder, Store, Stream
-from asyncperp.archive._writer import Writer
+from asyncperp.archive._spans import FOREVER, REREAD, around, subtract
+from asyncperp.archive._store import OpenOrder, Store
+from asyncperp.archive._stream import Stream
 
 _DEFAULT_RANGE = timedelta(days=90)
 # A start of "90 days ago", worked out a moment earlier, deserves no warning.
 _UNREMARKABLE_LOSS = timedelta(minutes=10)
 _GIVE_UP_AFTER = timedelta(days=1)
 _BACKFILL = timedelta(days=8)
-
-
-class OpenList(NamedTuple):
-    orders: Sequence[Any] = ()
-    doubt: IncompleteHistoryError | None = None
-
-
-@frozen(kw_only=True)
-class Context:
-    """What the jobs of one sync share."""
-
-    client: Client
-    venue: Venue
-    store: Writer
-    since: datetime | None
-    until: datetime | None
-    on_progress: Callable[[Progress], object] | None
-    warnings: list[str] = Factory(list)
-    _began: datetime = Factory(now)
-    _turns: defaultdict[str, asyncio.Lock] = Factory(lambda: defaultdict(asyncio.Lock))
-
-    @property
-    def began(self) -> datetime:
-        """By the venue's clock. No open list is older, so no later time can count as covered."""
-        return self._began + timedelta(seconds=self.client.clock_skew)
-
-    @property
-    def horizon(self) -> datetime:
-        if self.venue.retention is None:
-            return EPOCH
-        return now() + timedelta(seconds=self.client.clock_skew) - self.venue.retention
-
-    def backfill_turn(self, stream: Stream) -> asyncio.Lock:
-        """A long fetch fills its allowance alone, so a second one would add only its buffers."""
-        return self._turns[stream.kind.name if self.venue.limit_per_kind else self.venue.name]
-
-    async def open_list(self, stream: Stream) -> OpenList:
-        if stream.kind.lifecycle is None:
-            return OpenList()
-        try:
-            return OpenList(await stream.kind.lifecycle.list_open(self.client, stream.contract))
-        except IncompleteHistoryError as error:
-            return OpenList(error.rows, error)
 
 
 @define
@@ -81,7 +43,7 @@ class Job:
     """Spans that came back empty from an endpoint that has yet to show a single row."""
 
     _fraction: float = 0.0
-    _resumed_at: datetime | None = None
+    _read_from: datetime = FOREVER
 
     async def run(self, listed: OpenList | None = None) -> None:
         """Raises `IncompleteHistoryError`, at the very end, if a span had to stay uncovered."""
@@ -107,9 +69,9 @@ class Job:
         self._report()
 
     async def _missing(self) -> list[Span]:
+        """What is not covered, and what is to be read again."""
         context = self.context
         covered = await context.store(Store.covered, self.stream)
-        self._resumed_at = covered[-1].end if covered else None
         end, usual = context.until or FOREVER, context.began - _DEFAULT_RANGE
         if end <= usual:
             usual = end - _DEFAULT_RANGE
@@ -127,16 +89,23 @@ class Job:
                     f"{context.venue.name} no longer holds "
                     f"{gone.start:%Y-%m-%d %H:%M} to {gone.end:%Y-%m-%d} UTC"
                 )
-        return [Span(max(start, context.horizon), end) for start, end in missing]
+        if context.refetch:
+            missing = [Span(max(start, EPOCH), end)]
+        for span in covered:
+            if span.end >= start:
+                missing.append(Span(max(span.start, span.end - REREAD), min(span.end, end)))
+        held = (Span(max(span.start, context.horizon), span.end) for span in missing)
+        return joined([span for span in held if span.start < span.end])
 
     async def _fetch_missing(self, *, provable: bool) -> list[Span]:
         context, missing = self.context, await self._missing()
+        self._read_from = missing[0].start if missing else FOREVER
         total = _length(Span(start, min(end, context.began)) for start, end in missing)
         gaps: list[Span] = []
         turn = context.backfill_turn(self.stream) if total > _BACKFILL else nullcontext()
         async with turn, aclosing(self._batches(missing)) as batches:
             async for batch in batches:
-                settled = Span(batch.start, min(batch.end, context.began - SETTLING))
+                settled = Span(batch.start, min(batch.end, context.settled))
                 await self._commit(batch.rows, subtract(settled, batch.gaps) if provable else [])
                 gaps += batch.gaps
                 if total:
@@ -203,25 +172,30 @@ class Job:
                 "shows it. Its last known form is in the table open_orders"
             )
 
-    async def fetch_stragglers(self) -> None:
-        """Once the fills are in, they name the orders that the last sync saw nowhere.
+    @property
+    def search_span(self) -> Span | None:
+        """Where fills without an order are worth a search. `None` unless this is a job for it."""
+        context, stream = self.context, self.stream
+        if not (context.venue.tally and stream.kind.name == "orders" and self._fraction == 1):
+            return None
+        return Span(min(self._read_from, context.began - _DEFAULT_RANGE), context.until or FOREVER)
+
+    async def fetch_stragglers(self, order_ids: Iterable[str]) -> None:
+        """For orders that only their fills tell of.
 
         Such an order had just left the open list and had yet to reach history, which then filed
         it under its creation, in a span that is covered.
         """
-        stream, lifecycle, seam = self.stream, self.stream.kind.lifecycle, self._resumed_at
-        if not (
-            stream.venue.tally
-            and stream.kind.name == "orders"
-            and lifecycle
-            and stream.contract
-            and seam
-        ):
-            return
-        if self._fraction == 1 and seam < (self.context.until or FOREVER):
-            span = Span(seam, seam + 2 * SETTLING)
-            for order_id in await self.context.store(Store.known_only_by_fills, stream, span):
-                await self._fetch_one(lifecycle, stream.contract, order_id)
+        lifecycle, contract, unreadable = self.stream.kind.lifecycle, self.stream.contract, None
+        assert lifecycle
+        assert contract
+        for order_id in order_ids:
+            try:
+                await self._fetch_one(lifecycle, contract, order_id)
+            except (InvalidRequestError, UnexpectedReplyError) as error:
+                unreadable = error  # it would stand in the way of the others at every sync
+        if unreadable:
+            raise unreadable
 
     async def _fetch_one(self, lifecycle: Lifecycle, contract: str, order_id: str) -> bool:
         """Returns whether the venue shows the order."""

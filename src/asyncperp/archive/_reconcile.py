@@ -2,27 +2,33 @@
 
 from datetime import datetime
 from decimal import Decimal
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 from attrs import frozen
 
 from asyncperp._values.arguments import EXACT
-from asyncperp._values.times import MILLISECOND, Span
+from asyncperp._values.times import EPOCH, MILLISECOND, Span, ticks
 from asyncperp._venues.venue import Venue
-from asyncperp.archive._spans import from_milliseconds, subtract
-from asyncperp.archive._store import Store, Stream
+from asyncperp.archive._spans import FOREVER, SETTLING, from_milliseconds, subtract
+from asyncperp.archive._store import Store
+from asyncperp.archive._stream import Stream
 
 
 @frozen(kw_only=True)
 class Mismatch:
-    """A finished order whose fills, all covered, do not add up to the volume that it traded."""
+    """A finished order whose fills, all covered, do not add up to the volume that it traded.
+
+    With `order_missing`, it is the order that the archive lacks, and each sync searches for it.
+    Its volume is then 0, and its time that of its first fill.
+    """
 
     contract: str
     order_id: str
     created_at: datetime
     order_volume: Decimal
     fill_volume: Decimal
+    order_missing: bool = False
 
 
 class Reconciliation(NamedTuple):
@@ -52,7 +58,7 @@ def reconcile(store: Store, venue: Venue, account: str, contracts: list[str]) ->
         for id, created, updated, expected, parts in store.connection.execute(
             query, (account, contract)
         ):
-            filled = reduce(EXACT.add, map(Decimal, parts.split(",")))
+            filled = _total(parts)
             if filled == Decimal(expected):
                 reconciled += 1
                 continue
@@ -70,5 +76,51 @@ def reconcile(store: Store, venue: Venue, account: str, contracts: list[str]) ->
                     fill_volume=filled,
                 )
             )
+    mismatches += missing_orders(store, orders, Span(EPOCH, FOREVER))
     mismatches.sort(key=lambda mismatch: mismatch.created_at)
     return Reconciliation(reconciled, unchecked, tuple(mismatches))
+
+
+def missing_orders(store: Store, orders: Stream, span: Span) -> list[Mismatch]:
+    """The account's orders that traded in `span`, and are neither stored nor seen open.
+
+    A fill counts only where its contract's orders were synced: elsewhere they are simply to come.
+    """
+    assert orders.venue.tally
+    fills = orders.venue.table(orders.venue.kind("fills"))
+    found = store.connection.execute(
+        f"""
+        SELECT contract, order_id, min(created_at), max(created_at),
+            coalesce(group_concat({orders.venue.tally.fill_volume}), '0')
+        FROM {fills} f INDEXED BY {fills}_by_time
+        WHERE created_at >= ? AND created_at < ? AND account_id = ? AND order_id NOT IN ('', '0')
+        AND NOT EXISTS (
+            SELECT 1 FROM {orders.table}
+            WHERE account_id = f.account_id AND contract = f.contract AND key = f.order_id
+        )
+        GROUP BY contract, order_id ORDER BY 3 DESC
+        """,
+        (*map(ticks, span), orders.account),
+    )
+    watched = {(o.contract, o.order_id) for o in store.open_orders(orders) if not o.lost}
+    covered = cache(lambda contract: store.covered(orders.of(contract)))
+    return [
+        Mismatch(
+            contract=contract,
+            order_id=id,
+            created_at=from_milliseconds(first),
+            order_volume=Decimal(0),
+            fill_volume=_total(parts),
+            order_missing=True,
+        )
+        for contract, id, first, last, parts in found
+        if (contract, id) not in watched
+        and any(
+            ticks(start) <= last and first <= ticks(end + SETTLING)
+            for start, end in covered(contract)
+        )
+    ]
+
+
+def _total(amounts: str) -> Decimal:
+    return reduce(EXACT.add, map(Decimal, amounts.split(",")))

@@ -12,7 +12,8 @@ from asyncperp._venues.venue import Kind, Venue
 from asyncperp.archive._arrow import Extent
 from asyncperp.archive._columns import Column, ColumnType
 from asyncperp.archive._spans import FOREVER, SETTLING, from_milliseconds, now, subtract
-from asyncperp.archive._store import Store, Stream
+from asyncperp.archive._store import Store
+from asyncperp.archive._stream import Stream
 
 _PAGE = 1000
 _ORDER = "created_at, account_id, contract, key"
@@ -79,16 +80,29 @@ class Selection:
     def _gaps(self, account: str, contracts: list[str]) -> Iterator[HistoryWarning]:
         whole = Stream(self.venue, account, self.kind)
         streams = [whole.of(name) for name in contracts]
-        if not self.contracts and self.kind.name == "bills":
-            streams.append(whole)
+        if not self.contracts:
+            if self.kind.name == "bills":
+                streams.append(whole)
+            elif (goal := self.store.unfinished(whole)) and (self.since or EPOCH) < goal:
+                yield from self._unseen_contracts(whole, goal)
         latest = self.store.last_covered(self.venue, account) or EPOCH
         for stream in streams:
             subject = f"{self.kind.name} of {stream.contract or 'no contract'} (account {account})"
+            goal = max(latest, self.store.unfinished(stream) or EPOCH)
             if not (covered := self.store.covered(stream)):
                 yield HistoryWarning(f"{subject} have no complete sync")
-            elif gaps := subtract(self._expected(covered, latest), covered):
+            elif gaps := subtract(self._expected(covered, goal), covered):
                 more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
                 yield HistoryWarning(f"{subject} have a gap from {gaps[0]}{more}", gaps[0])
+
+    def _unseen_contracts(self, whole: Stream, goal: datetime) -> Iterator[HistoryWarning]:
+        """After an unfinished sync of the whole account, the archive may not know them all."""
+        covered = self.store.covered(whole)
+        if not covered or subtract(self._expected(covered, goal), covered):
+            yield HistoryWarning(
+                f"the last sync of {self.kind.name} (account {whole.account}) has not finished, "
+                "so whole contracts may be missing"
+            )
 
     def dropped_fills(self) -> Iterator[HistoryWarning]:
         """A venue may leave out old fills without an error, and only their orders show that."""

@@ -17,6 +17,9 @@ FOREVER = datetime(9000, 1, 1, tzinfo=UTC)
 SETTLING = timedelta(minutes=1)
 """A row may reach the venue's history this late, so the last minute never counts as covered."""
 
+REREAD = timedelta(hours=6)
+"""Now and then a row is much later still, so each sync reads the end of what is covered again."""
+
 _UNITS = {"m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 _AGE = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(m(?:in(?:ute)?s?)?|h(?:ours?)?|d(?:ays?)?|w(?:eeks?)?)")
 _YEAR_LAST = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d\d(\d\d)?\b")
@@ -44,16 +47,21 @@ def around(moments: Iterable[datetime], reach: timedelta) -> list[Span]:
     return [Span(start, end - reach + MILLISECOND) for start, end in clusters]
 
 
-def bounds(since: When | None, until: When | None) -> tuple[datetime | None, datetime | None]:
-    first, last = check.optional(_instant, "since", since), check.optional(_instant, "until", until)
+def bounds(
+    since: When | None, until: When | None, present: datetime | None = None
+) -> tuple[datetime | None, datetime | None]:
+    """An age counts back from `present`, or else from this machine's time."""
+    present = present or now()
+    first = check.optional(_instant, "since", since, present)
+    last = check.optional(_instant, "until", until, present)
     if first and last:
         check.require(first < last, f"since ({first}) is not before until ({last})")
     if first:
-        check.require(first <= now(), f"since ({first}) is in the future")
+        check.require(first <= present, f"since ({first}) is in the future")
     return first, last
 
 
-def _instant(name: str, value: When) -> datetime:
+def _instant(name: str, value: When, present: datetime) -> datetime:
     if isinstance(value, str):
         text = check.unwrapped(value).lower()
         check.require(
@@ -73,5 +81,5 @@ def _instant(name: str, value: When) -> datetime:
         )
         value = timedelta(**{_UNITS[age[2][0]]: float(age[1])}) if age else text.replace("/", "-")
     if isinstance(value, timedelta):
-        value = now() - min(value, now() - EPOCH - MILLISECOND)
+        value = present - min(value, present - EPOCH - MILLISECOND)
     return from_milliseconds(ticks(check.moment(name, value)))

@@ -11,7 +11,8 @@ from asyncperp._venues.venue import Venue
 from asyncperp.archive._database import PathLike, locate, reading
 from asyncperp.archive._reconcile import Mismatch, reconcile
 from asyncperp.archive._spans import FOREVER, now
-from asyncperp.archive._store import Store, Stream
+from asyncperp.archive._store import Store
+from asyncperp.archive._stream import Stream
 
 
 @frozen(kw_only=True)

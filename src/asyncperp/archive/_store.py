@@ -1,50 +1,23 @@
 """The archive's rows, coverage and open orders. Every method blocks, and each write is atomic."""
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from operator import attrgetter
 from typing import Any, NamedTuple
 
-from attrs import evolve, frozen
+from attrs import field, frozen
 
 from asyncperp._values.times import Span, joined, ticks
-from asyncperp._venues.venue import Kind, Venue
-from asyncperp.archive._columns import ENCODERS, Column, ColumnType, raw_json
+from asyncperp._venues.venue import Venue
+from asyncperp.archive._columns import Column, raw_json
+from asyncperp.archive._errors import ArchiveError
+from asyncperp.archive._rows import IDENTITY, decode, encoder, model_columns, source_columns
+from asyncperp.archive._schema import Table, tables
 from asyncperp.archive._spans import from_milliseconds
+from asyncperp.archive._stream import OF_KIND, WHOLE_ACCOUNT, Stream
 
-_WHOLE_ACCOUNT = "*"
-_NOT_FROM_THE_MODEL = ("account_id", "contract", "raw")
-_OF_KIND = "venue = ? AND account_id = ? AND kind = ?"
-_ONE_ORDER = f"{_OF_KIND} AND contract = ? AND order_id = ?"
-
-
-@frozen
-class Stream:
-    """One kind of history, of one contract or, with `None`, of the whole account."""
-
-    venue: Venue
-    account: str
-    kind: Kind
-    contract: str | None = None
-
-    @property
-    def table(self) -> str:
-        return self.venue.table(self.kind)
-
-    @property
-    def owner(self) -> tuple[str, str, str]:
-        return self.venue.name, self.account, self.kind.name
-
-    def of(self, contract: str | None) -> "Stream":
-        return evolve(self, contract=contract)
-
-    def contract_of(self, row: Any) -> str:
-        return self.venue.contract_of(row) or self.contract or ""
-
-    def order_id(self, order: Any) -> str:
-        assert self.kind.lifecycle
-        return str(getattr(order, self.kind.lifecycle.id_field))
+_ONE_ORDER = f"{OF_KIND} AND contract = ? AND order_id = ?"
 
 
 class OpenOrder(NamedTuple):
@@ -58,17 +31,40 @@ class OpenOrder(NamedTuple):
 @frozen
 class Store:
     connection: sqlite3.Connection
+    _tables: dict[str, Table] = field(init=False)
+
+    @_tables.default
+    def _tables_of_its_format(self) -> dict[str, Table]:
+        [(version,)] = self.connection.execute("PRAGMA user_version")
+        return tables(version)
 
     def columns(self, table: str) -> list[Column]:
-        found = self.connection.execute("SELECT name, type FROM pragma_table_info(?)", (table,))
-        return [Column(name, ColumnType(type)) for name, type in found]
+        """Those of the file's format, without any that a user has added."""
+        return self._tables[table].columns
+
+    def models(self, stream: Stream, span: Span) -> Iterator[Any]:
+        """The rows created in `span`, oldest first, as today's models whatever the format."""
+        sources = source_columns(stream.kind, self.columns(stream.table))
+        found = self.connection.execute(
+            f"SELECT key, {', '.join(sources)} FROM {stream.table} "
+            f"INDEXED BY {stream.table}_by_time WHERE created_at >= ? AND created_at < ? "
+            "AND account_id = ? AND contract = coalesce(?, contract) ORDER BY created_at",
+            (*map(ticks, span), stream.account, stream.contract),
+        )
+        for key, *source in found:
+            try:
+                yield decode(stream.kind, sources, source)
+            except ValueError as error:
+                raise ArchiveError(f"row {key} of {stream.table} is unreadable: {error}") from None
 
     def accounts(self, venue: Venue) -> list[str]:
+        if venue.table(venue.kinds[0]) not in self._tables:  # the format is older than the venue
+            return []
         return self._distinct("account_id", venue, "TRUE")
 
     def contracts(self, venue: Venue, account: str) -> list[str]:
         found = self._distinct("contract", venue, "account_id = :account", account=account)
-        return [contract for contract in found if contract not in ("", _WHOLE_ACCOUNT)]
+        return [contract for contract in found if contract not in ("", WHOLE_ACCOUNT)]
 
     def _distinct(self, column: str, venue: Venue, condition: str, **values: str) -> list[str]:
         sources = [f"{table} WHERE venue = :venue AND" for table in ("coverage", "open_orders")]
@@ -94,8 +90,8 @@ class Store:
 
     def _coverage(self, stream: Stream) -> list[Span]:
         found = self.connection.execute(
-            f"SELECT start_at, end_at FROM coverage WHERE {_OF_KIND} AND contract = ?",
-            (*stream.owner, stream.contract or _WHOLE_ACCOUNT),
+            f"SELECT start_at, end_at FROM coverage WHERE {OF_KIND} AND contract = ?",
+            stream.scope,
         )
         return [Span(*map(from_milliseconds, edges)) for edges in found]
 
@@ -104,7 +100,7 @@ class Store:
         [(start,)] = self.connection.execute(
             "SELECT min(start_at) FROM coverage WHERE venue = ? AND account_id = ? "
             "AND contract = ?",
-            (stream.venue.name, stream.account, _WHOLE_ACCOUNT),
+            (stream.venue.name, stream.account, WHOLE_ACCOUNT),
         )
         return None if start is None else from_milliseconds(start)
 
@@ -116,37 +112,35 @@ class Store:
         )
         return None if end is None else from_milliseconds(end)
 
+    def unfinished(self, stream: Stream) -> datetime | None:
+        """How far a sync meant to get, if it failed, was killed or is still running."""
+        if "unfinished" not in self._tables:
+            return None
+        [(end,)] = self.connection.execute(
+            f"SELECT max(end_at) FROM unfinished WHERE {OF_KIND} AND contract IN (?, ?)",
+            (*stream.scope, WHOLE_ACCOUNT),
+        )
+        return None if end is None else from_milliseconds(end)
+
     def is_delisted(self, stream: Stream) -> bool:
-        query = f"SELECT 1 FROM delisted WHERE {_OF_KIND} AND contract = ?"
+        query = f"SELECT 1 FROM delisted WHERE {OF_KIND} AND contract = ?"
         return bool(self.connection.execute(query, (*stream.owner, stream.contract)).fetchall())
 
     def set_delisted(self, stream: Stream, delisted: bool) -> bool:
         """Returns whether that is news."""
         statement = (
-            "INSERT OR IGNORE INTO delisted VALUES (?, ?, ?, ?)"
+            "INSERT OR IGNORE INTO delisted (venue, account_id, kind, contract) VALUES (?, ?, ?, ?)"
             if delisted
-            else f"DELETE FROM delisted WHERE {_OF_KIND} AND contract = ?"
+            else f"DELETE FROM delisted WHERE {OF_KIND} AND contract = ?"
         )
         with self.connection:
             return self.connection.execute(statement, (*stream.owner, stream.contract)).rowcount > 0
-
-    def known_only_by_fills(self, orders: Stream, span: Span) -> list[str]:
-        """The ids of orders that traded in `span`, and are neither stored nor seen open."""
-        fills = orders.venue.table(orders.venue.kind("fills"))
-        found = self.connection.execute(
-            f"SELECT DISTINCT order_id FROM {fills} f INDEXED BY {fills}_by_time "
-            "WHERE created_at >= ? AND created_at < ? AND account_id = ? AND contract = ? "
-            f"AND order_id NOT NULL AND NOT EXISTS (SELECT 1 FROM {orders.table} "
-            "WHERE account_id = f.account_id AND contract = f.contract AND key = f.order_id)",
-            (*map(ticks, span), orders.account, orders.contract),
-        )
-        return sorted({id for (id,) in found} - {o.order_id for o in self.open_orders(orders)})
 
     def open_orders(self, stream: Stream) -> list[OpenOrder]:
         """The orders that were seen open, and have not been seen finished."""
         found = self.connection.execute(
             "SELECT contract, order_id, created_at, missing_since, lost FROM open_orders "
-            f"WHERE {_OF_KIND} AND contract = coalesce(?, contract)",
+            f"WHERE {OF_KIND} AND contract = coalesce(?, contract)",
             (*stream.owner, stream.contract),
         )
         return [
@@ -189,8 +183,8 @@ class Store:
     def _upsert(self, stream: Stream, rows: Sequence[Any]) -> int:
         if not rows:
             return 0
-        fields = [c for c in self.columns(stream.table) if c.name not in _NOT_FROM_THE_MODEL]
-        names = [*_NOT_FROM_THE_MODEL, *(field.name for field in fields)]
+        columns = model_columns(self.columns(stream.table))
+        names, encode = [*IDENTITY, "raw", *(column.name for column in columns)], encoder(columns)
         statement = (
             f"INSERT INTO {stream.table} ({', '.join(names)}) "
             f"VALUES ({', '.join('?' * len(names))}) "
@@ -198,17 +192,42 @@ class Store:
             f"SET {', '.join(f'{name} = excluded.{name}' for name in names)} "
             "WHERE raw != excluded.raw"
         )
-        return self.connection.executemany(statement, _encoded(stream, fields, rows)).rowcount
+        values = [
+            [stream.account, *stored, *encode(row)] for stored, row in self._keyed(stream, rows)
+        ]
+        return self.connection.executemany(statement, values).rowcount
+
+    def _keyed(self, stream: Stream, rows: Sequence[Any]) -> Iterator[tuple[list[str], Any]]:
+        """Each row with its contract, key and JSON.
+
+        An order changes, and its later form replaces the earlier. Two fills or bills that share
+        an id are both kept, under keys that every later sync arrives at again.
+        """
+        query = f"SELECT created_at FROM {stream.table} WHERE ({', '.join(IDENTITY)}) = (?, ?, ?)"
+        first_at: dict[tuple[str, str], int] = {}
+        forms: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+        for raw, row in sorted(((raw_json(row), row) for row in rows), key=_oldest_first):
+            contract, key, at = stream.contract_of(row), row.key, ticks(row.created_at)
+            if stream.kind.lifecycle is None:
+                stored = self.connection.execute(query, (stream.account, contract, key)).fetchone()
+                if at != first_at.setdefault((contract, key), stored[0] if stored else at):
+                    key += f"@{at}"
+                if raw not in (seen := forms[contract, key]):
+                    seen.append(raw)
+                if number := seen.index(raw):
+                    key += f"#{number + 1}"
+            yield [contract, key, raw], row
 
     def _cover(self, stream: Stream, spans: Sequence[Span]) -> None:
         if not spans:
             return
-        owner = (*stream.owner, stream.contract or _WHOLE_ACCOUNT)
+        owner = stream.scope
         whole = [Span(*(from_milliseconds(ticks(edge)) for edge in span)) for span in spans]
         merged = joined([span for span in whole if span.start < span.end] + self._coverage(stream))
-        self.connection.execute(f"DELETE FROM coverage WHERE {_OF_KIND} AND contract = ?", owner)
+        self.connection.execute(f"DELETE FROM coverage WHERE {OF_KIND} AND contract = ?", owner)
         self.connection.executemany(
-            "INSERT INTO coverage VALUES (?, ?, ?, ?, ?, ?)",
+            "INSERT INTO coverage (venue, account_id, kind, contract, start_at, end_at) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
             [(*owner, ticks(start), ticks(end)) for start, end in merged],
         )
 
@@ -217,10 +236,6 @@ def _identity(stream: Stream, order: Any) -> tuple[str, ...]:
     return *stream.owner, stream.contract_of(order), stream.order_id(order)
 
 
-def _encoded(stream: Stream, fields: list[Column], rows: Iterable[Any]) -> Iterator[list[Any]]:
-    read = attrgetter(*(field.name for field in fields))
-    encoders = [ENCODERS[field.type] for field in fields]
-    for row in rows:
-        pairs = zip(encoders, read(row), strict=True)
-        values = [None if value is None else encode(value) for encode, value in pairs]
-        yield [stream.account, stream.contract_of(row), raw_json(row), *values]
+def _oldest_first(pair: tuple[str, Any]) -> tuple[datetime, str]:
+    raw, row = pair
+    return row.created_at, raw

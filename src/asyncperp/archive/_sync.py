@@ -1,6 +1,7 @@
 """A sync: which streams it takes, and running them side by side."""
 
 import asyncio
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,14 +18,19 @@ from asyncperp import (
 )
 from asyncperp._client.base import Client
 from asyncperp._values import arguments as check
+from asyncperp._values.times import Span
 from asyncperp._venues.registry import venue_of
 from asyncperp._venues.venue import Kind, listed
+from asyncperp.archive import _bookends as bookends
+from asyncperp.archive._context import Context, OpenList
 from asyncperp.archive._database import PathLike, locate
 from asyncperp.archive._errors import ArchiveError
-from asyncperp.archive._job import Context, Job, OpenList
+from asyncperp.archive._job import Job
+from asyncperp.archive._reconcile import missing_orders
 from asyncperp.archive._report import Failure, Progress, SyncReport
-from asyncperp.archive._spans import When, bounds
-from asyncperp.archive._store import Store, Stream
+from asyncperp.archive._spans import FOREVER, When, bounds
+from asyncperp.archive._store import Store
+from asyncperp.archive._stream import Stream
 from asyncperp.archive._writer import open_writer
 
 _JOBS_AT_ONCE = 4
@@ -47,28 +53,52 @@ async def sync(
     kinds: str | Iterable[str] | None = None,
     since: When | None = None,
     until: When | None = None,
+    refetch: bool = False,
     on_progress: Callable[[Progress], object] | None = None,
 ) -> SyncReport:
     """Fetches what the archive at `path` lacks, and creates the archive if there is none.
 
     Without `contracts` it takes the whole account, and its bills too, since they name the
     contracts. `since` defaults to 90 days ago, or to the start of the archive if that is earlier.
+    The last hours of what is covered are always read again, and with `refetch` the whole range.
     A contract that fails is in the report's `failures`. What stops them all is raised.
     """
     venue = venue_of(client)
     named = venue.contracts(contracts)
     chosen = list(dict.fromkeys(map(venue.kind, listed("kind", kinds)))) or list(venue.kinds)
-    first, last = bounds(since, until)
+    refetch, clock, started = (
+        check.flag("refetch", refetch),
+        client._session.clock,
+        time.monotonic(),
+    )
+    bounds(since, until, clock.at(started))  # a bad argument costs no call, and creates no file
     async with open_writer(locate(path)) as store:
+        await _learn_time(client)
+        first, last = bounds(since, until, clock.at(started))
         context = Context(
             client=client,
             venue=venue,
             store=store,
+            clock=clock,
+            started=started,
+            began_by=clock.now() if clock.known else FOREVER,
+            refetch=refetch,
             since=first,
             until=last,
             on_progress=on_progress,
         )
         return await _Sync(context).run(chosen, named)
+
+
+async def _learn_time(client: Client) -> None:
+    """The range is planned by the venue's clock. If this call fails, the next reply tells it."""
+    if not client._session.clock.known:
+        try:
+            await client._session.learn_time()
+        except (BannedError, BlockedError, LimiterUnavailableError):
+            raise
+        except AsyncPerpError:
+            pass
 
 
 @define
@@ -82,6 +112,9 @@ class _Sync:
     async def run(self, kinds: list[Kind], contracts: list[str]) -> SyncReport:
         venue, account = self.context.venue, self.context.client.account_id
         earlier, named = await self.context.store(Store.accounts, venue), bool(contracts)
+        scopes: list[str | None] = [*contracts] or [None]
+        asked = [self._stream(kind, name) for kind in kinds for name in scopes]
+        await self._begin(asked)
         if not named:
             wide = [kind for kind in kinds if kind.account_wide]
             kinds = [kind for kind in kinds if not kind.account_wide]
@@ -90,15 +123,16 @@ class _Sync:
             await self._run_all(map(self._stream, dict.fromkeys(wide)))
             contracts = await self._discover(kinds)
         await self._run_all(self._stream(kind, name) for name in contracts for kind in kinds)
+        await self._fetch_stragglers()
         for job in self.jobs:
             with self._survived(job.stream):
-                await job.fetch_stragglers()
                 if job.unproved:
                     await job.settle_unproved()
         if not named:
             await self._excuse_delisted()
         if account not in earlier:
             self._warn_of_twins(account, earlier)
+        await self._finish(asked)
         return SyncReport(
             venue=venue.name,
             account_id=account,
@@ -107,6 +141,43 @@ class _Sync:
             failures=tuple(self.failures),
             warnings=tuple(dict.fromkeys(self.context.warnings)),
         )
+
+    async def _begin(self, asked: list[Stream]) -> None:
+        context = self.context
+        if context.clock.known:
+            every_kind = [self._stream(kind) for kind in context.venue.kinds]
+            await context.store(bookends.retract_future, every_kind, context.clock.now())
+        goal = min(context.until or FOREVER, context.settled)
+        await context.store(bookends.note_begun, asked, goal)
+
+    async def _finish(self, asked: list[Stream]) -> None:
+        def is_short(stream: Stream, failure: Failure) -> bool:
+            if failure.kind == stream.kind.name:
+                return stream.contract in (None, failure.contract)
+            needs_contracts = not (stream.contract or stream.kind.account_wide)
+            return needs_contracts and failure.kind in (None, "bills")
+
+        done = [s for s in asked if not any(is_short(s, failure) for failure in self.failures)]
+        # Without an end, a sync has reached the present, whatever a wrong clock once aimed at.
+        await self.context.store(bookends.note_finished, done, self.context.until or FOREVER)
+        if not await self.context.store(bookends.make_whole):
+            self.context.warnings.append(
+                "another program is in the middle of reading the archive, so the newest rows are "
+                "still in its -wal file. Copy the archive only after the next sync"
+            )
+
+    async def _fetch_stragglers(self) -> None:
+        spans = [(job, span) for job in self.jobs if (span := job.search_span)]
+        if not spans:
+            return
+        job, (_, end) = spans[0]
+        searched = Span(min(span.start for _, span in spans), end)
+        missing = await self.context.store(missing_orders, job.stream.of(None), searched)
+        for job, _ in spans:
+            with self._survived(job.stream):
+                await job.fetch_stragglers(
+                    order.order_id for order in missing if order.contract == job.stream.contract
+                )
 
     async def _excuse_delisted(self) -> None:
         """The archive never forgets a contract, so a delisted one would fail every later sync."""

@@ -36,7 +36,7 @@ async def open_writer(path: Path) -> AsyncIterator[Writer]:
     thread, opened = ThreadPoolExecutor(1, "asyncperp-archive"), ExitStack()
     try:
         connection = await asyncio.wrap_future(thread.submit(opened.enter_context, writing(path)))
-        yield Writer(path, Store(connection), thread)
+        yield Writer(path, await asyncio.wrap_future(thread.submit(Store, connection)), thread)
     finally:
         closed = thread.submit(opened.close)
         thread.shutdown(wait=False)

@@ -154,11 +154,14 @@ def _reconciliation(account: AccountStatus) -> Iterator[Text]:
         "red" if mismatches else "",
     )
     for order in mismatches[:_MOST_LISTED]:
+        traded = "order not found" if order.order_missing else f"traded {order.order_volume:f}"
         yield Text(
             f"  {order.contract} {order.order_id} of {order.created_at:%Y-%m-%d}: "
-            f"traded {order.order_volume:f}, fills {order.fill_volume:f}"
+            f"{traded}, fills {order.fill_volume:f}"
         )
     yield from _rest(len(mismatches))
+    if mismatches:
+        yield Text("sync --refetch reads them again, if the venue still holds them.", "yellow")
     if any(not order.fill_volume for order in mismatches):
         for title, kind, days in dict.fromkeys(_doubtful_retention(account)):
             advice = f"{title} may have kept only {days} days of {kind}: sync at least daily."

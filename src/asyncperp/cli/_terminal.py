@@ -1,6 +1,7 @@
 """Messages and exit codes."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -79,6 +80,8 @@ def reported() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             encoding = stream.encoding if chosen or stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    logged = _Logged()
+    logging.getLogger("asyncperp").addHandler(logged)
     try:
         with warnings.catch_warnings(action="always", category=HistoryWarning):
             warnings.showwarning = warn
@@ -87,10 +90,26 @@ def reported() -> Iterator[None]:
     except BrokenPipeError:  # the reader has seen enough
         _discard_output()
     except (AsyncPerpError, ImportError, OSError) as problem:
+        logged.lines.clear()  # the error tells the same
         error(problem)
         if isinstance(problem, OSError):
             _discard_output()
         raise typer.Exit(exit_code(problem)) from None
+    finally:
+        logging.getLogger("asyncperp").removeHandler(logged)
+        for line in logged.lines:
+            warn(line)
+
+
+class _Logged(logging.Handler):
+    """Keeps the library's warnings, each once, for the end of the command."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.lines: dict[str, None] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.lines[record.getMessage()] = None
 
 
 def _discard_output() -> None:

@@ -84,3 +84,9 @@ CREATE TABLE htx_legacy_algo_orders (
     PRIMARY KEY (account_id, contract, key)
 );
 CREATE INDEX htx_legacy_algo_orders_by_time ON htx_legacy_algo_orders (created_at);
+
+-- Format 2
+
+ALTER TABLE htx_orders ADD COLUMN real_profit DECIMAL_TEXT;
+ALTER TABLE htx_fills ADD COLUMN deduction_currency TEXT;
+ALTER TABLE htx_fills ADD COLUMN deduction_amount DECIMAL_TEXT;

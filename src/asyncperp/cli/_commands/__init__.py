@@ -1,6 +1,5 @@
 """The commands. Each is a function in a file of its own, and a line in `_COMMANDS`."""
 
-import logging
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
@@ -36,8 +35,6 @@ for command in _COMMANDS:
 
 
 def main() -> None:
-    # What the library logs reaches a command as an error, and is printed then.
-    logging.getLogger("asyncperp").addHandler(logging.NullHandler())
     app(prog_name="asyncperp")
 
 

@@ -37,6 +37,9 @@ def sync(
     ] = None,
     since: Since = None,
     until: Until = None,
+    refetch: Annotated[
+        bool, Option("--refetch", help="Read the whole range again, even where it is covered.")
+    ] = False,
     env_file: EnvFile = None,
     base_url: BaseUrl = None,
     redis: Redis = None,
@@ -61,6 +64,7 @@ def sync(
                     kinds=kinds,
                     since=since,
                     until=until,
+                    refetch=refetch,
                     on_progress=show,
                 )
 
