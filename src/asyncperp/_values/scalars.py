@@ -48,7 +48,7 @@ def denoised(value: float) -> Decimal:
 def may_have_lost_digits(value: Any) -> bool:
     """Whether a float is so large that several whole numbers round to it."""
     bits, _ = _PRECISION.get(getattr(value, "itemsize", 8), _PRECISION[8])
-    return abs(float(value)) >= 2**bits
+    return abs(float(value)) >= 1 << bits
 
 
 def _shortest(narrow: Any) -> str:
