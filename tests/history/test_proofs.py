@@ -1,6 +1,7 @@
 """No proof rests on something learned earlier, or on this machine's clock."""
 
 import asyncio
+import json
 import time
 from datetime import timedelta
 
@@ -16,7 +17,7 @@ from asyncperp import (
     WooXProClient,
 )
 from asyncperp.testing import Readings, Simulator
-from tests.support import CLIENTS, DAY, MS, mocked, now, open_account
+from tests.support import CLIENTS, DAY, MS, connect, mocked, now, open_account
 
 BTC = "BTC-USDT"
 HOUR = timedelta(hours=1)
@@ -71,16 +72,36 @@ async def test_a_cap_that_falls_between_two_fetches(client_type):
         assert ids(await client.order_history(BTC, start=now() - DAY)) == added
 
 
-@pytest.mark.parametrize("client_type", [HtxClient, WooXProClient])
-async def test_open_orders_under_a_lowered_cap(client_type):
+async def test_htx_open_orders_under_a_lowered_cap():
     sim = Simulator()
-    account, client = open_account(client_type, sim)
+    account, client = open_account(HtxClient, sim)
     added = [account.add_order(BTC, now() - HOUR * (n + 1), state="open") for n in range(80)]
     assert ids(await client.open_orders()) == sorted(added)
 
     set_cap(sim, 50)
-    if client_type is HtxClient:
-        assert ids(await client.open_orders()) == sorted(added)
+    assert ids(await client.open_orders()) == sorted(added)
+
+
+@pytest.mark.parametrize("survivors", [slice(50), slice(-50, None)])
+async def test_wooxpro_open_orders_cut_under_the_stated_cap(survivors):
+    sim = Simulator()
+    account, inner = sim.wooxpro_account(), sim.transport()
+
+    async def venue(request):
+        reply = await inner.handle_async_request(request)
+        body = json.loads(await reply.aread())
+        if request.url.path.endswith("get-open-orders"):
+            body["data"] = body["data"][survivors]
+        return httpx.Response(200, json=body)
+
+    woo = connect(WooXProClient, sim, account, transport=httpx.MockTransport(venue))
+    for hours in range(1, 51):
+        account.add_order(BTC, now() - hours * HOUR, state="open")
+    assert len(await woo.open_orders()) == 50
+
+    account.add_order(BTC, now() - 3 * DAY, state="open")
+    with pytest.raises(IncompleteHistoryError):
+        await woo.open_orders()
 
 
 @pytest.mark.parametrize(("others", "crowd"), [(0, 70), (3, 70)])

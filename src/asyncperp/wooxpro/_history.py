@@ -1,5 +1,6 @@
 """The WOO X Pro client's history methods."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
@@ -60,8 +61,7 @@ class HistoryMethods(Methods):
         end: Moment | None = None,
         account: TradingAccount | None = None,
     ) -> History[Fill]:
-        params = scope(symbol_of(contract), account)
-        return fetch_history(self._session, api.FILL_HISTORY, TRADING, [params], start, end)
+        return fetch_fills(self._session, scope(symbol_of(contract), account), start, end)
 
     def bill_history(
         self,
@@ -119,7 +119,15 @@ class HistoryMethods(Methods):
         return _counted(await self._session.call(api.BILL_HISTORY, params))
 
 
-async def hides_open_orders(session: Session, listed: Sequence[Order]) -> bool:
+def fetch_fills(
+    session: Session, params: dict[str, Any], start: Moment | None, end: Moment | None
+) -> History[Fill]:
+    return fetch_history(session, api.FILL_HISTORY, TRADING, [params], start, end)
+
+
+async def hides_open_orders(
+    session: Session, listed: Sequence[Order], *, turn: asyncio.Lock | None = None
+) -> bool:
     """Whether order history shows that a list of open orders was cut under the stated cap.
 
     The list has no paging, so a length that could be a cap is checked against the history on
@@ -133,11 +141,11 @@ async def hides_open_orders(session: Session, listed: Sequence[Order]) -> bool:
     sides = (min(times) - TRADING.widest, min(times)), (max(times), max(now, *times) + SECOND)
     for symbol, (start, end) in product({order.symbol for order in listed} - {None}, sides):
         bounds = _bounds(session, max(start, end - TRADING.widest), end, SECOND)
-        for order in await session.call(api.ORDER_HISTORY, {"symbol": symbol} | bounds):
+        for order in await session.call(api.ORDER_HISTORY, {"symbol": symbol} | bounds, turn=turn):
             unlisted = order.state is OrderState.OPEN and order.key not in known
             if unlisted and order.type in types and order.created_at < now - _JUST_PLACED:
                 query = {"symbol": symbol, "order_id": order.order_id}
-                if (await session.call(api.ORDER, query)).state is OrderState.OPEN:
+                if (await session.call(api.ORDER, query, turn=turn)).state is OrderState.OPEN:
                     return True
     return False
 
