@@ -20,7 +20,9 @@ from asyncperp import (
     Retry,
     WooXProClient,
 )
-from asyncperp._limits.ledger import PROCESS_LEDGER
+from asyncperp._limits.allowance import Allowance
+from asyncperp._limits.ledger import PROCESS_LEDGER, Outcome
+from asyncperp.htx._limits import READ
 from asyncperp.testing import Fault, Simulator
 from tests.support import TRAILING, connect, mocked, open_account, reads
 
@@ -277,3 +279,33 @@ async def test_a_call_is_signed_after_its_wait():
     await reads(woo, 2)
 
     assert len(sim.calls) == 2
+
+
+@pytest.mark.parametrize("summed", [False, True])
+async def test_pauses_count_together_for_a_call_that_waits_through_two(summed):
+    allowance = Allowance(None, "htx", "key", "1", None)
+    first, second = [await allowance.acquire(READ, None, 30, summed=False) for _ in range(2)]
+    first.release(Outcome(refused=True, pause=20))
+    ahead, waiting = (
+        asyncio.create_task(allowance.acquire(READ, None, 30, summed=summed)) for _ in range(2)
+    )
+    await asyncio.sleep(19.1)
+    ahead.cancel()
+    second.release(Outcome(refused=True, pause=11))
+
+    if summed:
+        with pytest.raises(RateLimitError, match="not sent"):
+            await waiting
+    else:
+        assert (await waiting).paused == pytest.approx(30.1, abs=0.01)
+
+
+async def test_a_permit_lapses_if_its_process_stands_still(clock):
+    allowance = Allowance(None, "htx", "key", "1", None)
+    permit = await allowance.acquire(READ, None, 30, summed=False)
+    await asyncio.sleep(5)
+    assert permit.is_live()
+
+    clock.elapsed += 1.1
+
+    assert not permit.is_live()
