@@ -1,8 +1,8 @@
-"""Processes that backfill one account through Redis."""
+"""Processes that backfill an account, sharing its allowance through the machine or Redis."""
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
 
@@ -13,34 +13,34 @@ from benchmarks.workloads import backfill
 
 
 @contextmanager
-def ready_workers(count: int, login: Login, redis_url: str) -> Iterator[list[Child]]:
+def ready_workers(logins: Sequence[Login], redis_url: str | None = None) -> Iterator[list[Child]]:
+    """One for each login. Once started, it fetches the history over and over."""
     with ExitStack() as stack:
-        workers = [stack.enter_context(child(_main, login, redis_url)) for _ in range(count)]
+        workers = [stack.enter_context(child(_main, login, redis_url)) for login in logins]
         for worker in workers:
             worker.receive()
         yield workers
 
 
-def schedule(workers: list[Child], start: float, stop: float) -> None:
-    """The times are on the monotonic clock, which a machine's processes share."""
+def start_at(start: float, *workers: Child) -> None:
+    """The time is on the monotonic clock, which a machine's processes share."""
     for worker in workers:
-        worker.pipe.send((start, stop))
+        worker.pipe.send(start)
 
 
 async def watch(workers: list[Child], until: float) -> None:
     await asyncio.sleep(until - time.monotonic())
-    if any(worker.process.exitcode for worker in workers):
+    if not all(worker.process.is_alive() for worker in workers):
         raise RuntimeError("a worker failed")
 
 
-def _main(pipe: Connection, login: Login, redis_url: str) -> None:
-    limiter = RedisLimiter(redis_url)
-    pipe.send("ready")
-    asyncio.run(_work(login, limiter, *pipe.recv()))
+def _main(pipe: Connection, login: Login, redis_url: str | None) -> None:
+    htx = login.client(limiter=RedisLimiter(redis_url) if redis_url else None)
 
-
-async def _work(login: Login, limiter: RedisLimiter, start: float, stop: float) -> None:
-    async with login.client(limiter=limiter) as htx:
+    async def work(start: float) -> None:
         await asyncio.sleep(start - time.monotonic())
-        while time.monotonic() < stop:
+        while True:
             await backfill(htx, login)
+
+    pipe.send("ready")
+    asyncio.run(work(pipe.recv()))
