@@ -1,7 +1,16 @@
 """All that the live clients do alike, so that a strategy is written once."""
 
 from collections.abc import AsyncIterator, Generator, Iterable, Sequence
-from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar, runtime_checkable
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Literal,
+    Protocol,
+    Self,
+    TypeAlias,
+    TypeVar,
+    runtime_checkable,
+)
 
 from asyncperp import unified as records
 from asyncperp._trading.positions import PositionMode
@@ -10,6 +19,9 @@ from asyncperp._values.arguments import Amount, Identifier, Moment
 from asyncperp._values.models import Cancellation, ContractModel, Placement
 from asyncperp._values.terms import MarginMode, OrderType, PositionSide, Side
 from asyncperp.errors import AsyncPerpError
+
+if TYPE_CHECKING:
+    from asyncperp._streams.account.stream import AccountStream
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -198,3 +210,7 @@ class PerpClient(Protocol):
     def bill_history(
         self, contract: str | None = None, *, start: Moment | None = None, end: Moment | None = None
     ) -> Rows[records.Bill]: ...
+
+    # Streams
+
+    def account_stream(self, *contracts: str, since: Moment | None = None) -> "AccountStream": ...

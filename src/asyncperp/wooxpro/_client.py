@@ -1,4 +1,5 @@
 from asyncperp.wooxpro._account import AccountMethods
+from asyncperp.wooxpro._account_stream import AccountStreamMethods
 from asyncperp.wooxpro._algos import AlgoMethods
 from asyncperp.wooxpro._base import WooXProBase
 from asyncperp.wooxpro._history import HistoryMethods
@@ -14,6 +15,7 @@ class WooXProClient(
     PositionMethods,
     AlgoMethods,
     HistoryMethods,
+    AccountStreamMethods,
     WooXProMarketMethods,
 ):
     """WOO X Pro futures. Arguments have the same names and units as on `HtxClient`."""

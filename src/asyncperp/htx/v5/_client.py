@@ -1,6 +1,7 @@
 from asyncperp.htx._base import HtxBase
 from asyncperp.htx._market import HtxMarketMethods
 from asyncperp.htx.v5._account import AccountMethods
+from asyncperp.htx.v5._account_stream import AccountStreamMethods
 from asyncperp.htx.v5._algos import AlgoMethods
 from asyncperp.htx.v5._history import HistoryMethods
 from asyncperp.htx.v5._orders import OrderMethods
@@ -17,6 +18,7 @@ class HtxClient(
     SwitchMethods,
     AlgoMethods,
     HistoryMethods,
+    AccountStreamMethods,
     HtxMarketMethods,
 ):
     """HTX USDT-margined swaps through the V5 API: cross and isolated, hedge and one-way."""
