@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 from asyncperp._limits.bucket import Bucket
 from asyncperp._limits.ledger import Outcome
@@ -19,6 +19,8 @@ STALL = 14.0
 """Seconds of silence after which a connection counts as lost."""
 
 _BEAT = 5.0
+
+_Job: TypeAlias = Callable[[], Awaitable[None]]
 
 
 class RefusedError(Exception):
@@ -77,7 +79,7 @@ class Connection:
         """Raises whatever ends the connection first."""
         try:
             async with asyncio.TaskGroup() as group:
-                jobs = [self._drain, self._watch, self._renew, partial(greet, self)]
+                jobs: list[_Job] = [self._drain, self._watch, self._renew, partial(greet, self)]
                 tasks = [group.create_task(self._guarded(job)) for job in jobs]
                 cause = await self._ending
                 for task in tasks:
@@ -98,7 +100,7 @@ class Connection:
     def resubscribe(self, topic: str) -> None:
         self._again.put_nowait(topic)
 
-    async def _guarded(self, job: Callable[[], Awaitable[None]]) -> None:
+    async def _guarded(self, job: _Job) -> None:
         try:
             await job()
         except Exception as error:

@@ -48,6 +48,12 @@ class _Connection(ClientConnection):
         reset_on_close(transport)
 
 
+class _Connect(connect):
+    def process_redirect(self, exc: Exception) -> Exception:
+        """None is followed, or the login would go to whichever host it names."""
+        return exc
+
+
 async def open_websocket(address: str, proxy: str | None, now: float) -> WebSocket | Reply:
     """The socket, or the reply that refused it. Raises `NetworkError` if there was neither."""
     url = httpx.URL(address)
@@ -56,7 +62,7 @@ async def open_websocket(address: str, proxy: str | None, now: float) -> WebSock
     try:
         direct = None if proxy else await dial(url.host, url.port or (443 if secure else 80))
         return WebSocket(
-            await connect(
+            await _Connect(
                 address,
                 sock=direct,
                 proxy=proxy,
@@ -77,6 +83,8 @@ async def open_websocket(address: str, proxy: str | None, now: float) -> WebSock
         refusal = Reply(rule_for_page(status), status=status, message="the socket was refused")
         refusal.retry_after = retry_after(headers, now)
         return refusal
+    except exceptions.InvalidProxy as error:  # whose own text holds the proxy's password
+        raise InvalidRequestError(f"a stream cannot use this proxy: {error.msg}") from None
     except ImportError:
         raise InvalidRequestError("a stream through a SOCKS proxy needs python-socks") from None
     except (OSError, EOFError, ValueError, exceptions.WebSocketException) as error:

@@ -71,7 +71,7 @@ class FundingHistory:
             asked.add(cursor := cursors.pop())
             page = {**params, "from": cursor}
             found |= await fetch(self._session, FUNDING_HISTORY, page, self._by_id, self._turn)
-            cursors = {min(found), max(found)} - asked if found else set()
+            cursors = {min(found, default=None), max(found, default=None)} - asked
         return list(found.values())
 
     def _by_id(self, rows: Any) -> dict[int, Funding]:

@@ -108,8 +108,8 @@ class HtxMarket:
     async def funding_series(self, contract: str, turn: asyncio.Lock) -> Series[Funding]:
         return FundingHistory(self._session, contract, turn).series()
 
-    def recent_trades(self, contract: str) -> Awaitable[list[Trade]]:
-        params = {"contract_code": contract, "size": _MOST_ROWS}
+    def recent_trades(self, contract: str, count: int) -> Awaitable[list[Trade]]:
+        params = {"contract_code": contract, "size": min(count, _MOST_ROWS)}
         return self._fetch(TRADES, params, lambda matches: read.trades(contract, matches or ()))
 
     def topic_of(self, frame: Frame) -> object:

@@ -123,7 +123,7 @@ class WooXProMarket:
 
         return Series(ask, LONGEST_FUNDING_INTERVAL, FUNDING_DELAY, timedelta(days=36_500))
 
-    def recent_trades(self, contract: str) -> None:
+    def recent_trades(self, contract: str, count: int) -> None:
         return None
 
     def topic_of(self, frame: Frame) -> object:

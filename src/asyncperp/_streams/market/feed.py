@@ -41,6 +41,9 @@ class Feed:
         """Changes nothing if it raises."""
         raise NotImplementedError
 
+    def tick(self) -> None:
+        """Called once a second."""
+
     def lose(self, reason: str) -> None:
         self._mailbox.doubt(self.contract, self, reason)
 

@@ -33,6 +33,11 @@ class Wanted:
     funding: bool = False
     candles: str | None = None
 
+    @property
+    def follows_time(self) -> bool:
+        """Whether it needs the venue's clock, and has work to do between pushes."""
+        return self.trades or self.candles is not None
+
     def feeds(self, context: Context, contract: str) -> list[Feed]:
         market = context.market
         latest = (
@@ -90,7 +95,7 @@ class MarketStream:
         check.require(not self._entered, "a stream can be entered once: call market_stream again")
         session, self._entered, self._life = self._session, True, self._session.life
         try:
-            if (self._wanted.trades or self._wanted.candles) and not session.clock.known:
+            if self._wanted.follows_time and not session.clock.known:
                 await session.learn_time()
             self._connect()
             await asyncio.wait([self._spawn(socket.open()) for socket in self._sockets])
@@ -135,8 +140,8 @@ class MarketStream:
         for protocol, alike in by_protocol.items():
             for at in range(0, len(alike), _TOPICS_ON_A_SOCKET):
                 self._add_socket(protocol, alike[at : at + _TOPICS_ON_A_SOCKET])
-        if candles := [feed for feed in feeds if isinstance(feed, CandleFeed)]:
-            self._spawn(_tick(candles))
+        if self._wanted.follows_time:
+            self._spawn(_tick(feeds))
 
     def _add_socket(self, protocol: SocketProtocol, feeds: list[Feed]) -> None:
         router = _Router({f.channel.topic: f for f in feeds}, self._market.topic_of, self._end)
@@ -166,7 +171,7 @@ class MarketStream:
             self._news.set()
 
 
-async def _tick(feeds: Sequence[CandleFeed]) -> None:
+async def _tick(feeds: Sequence[Feed]) -> None:
     while True:
         await asyncio.sleep(1)
         for feed in feeds:

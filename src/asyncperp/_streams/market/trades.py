@@ -1,8 +1,13 @@
-"""Trades, each once, with those of an outage fetched or reported."""
+"""Trades, each once, with those that were missed fetched or reported.
+
+Trades carry no sequence number, so only the venue's own list can show that a push was lost.
+"""
 
 import asyncio
+import time
 from collections import OrderedDict
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 
 from asyncperp._streams.market.feed import RECOVERY, Context, Feed
@@ -12,6 +17,8 @@ from asyncperp.errors import AsyncPerpError
 from asyncperp.unified import Gap, Trade
 
 _REMEMBERED = 256
+_AUDIT_SECONDS, _AUDIT_TRADES = 30.0, 500
+_LONGEST_LIST = 2000
 _LAG = 0.5
 """How long to give a list of trades that is behind the socket."""
 
@@ -24,36 +31,58 @@ class TradeFeed(Feed):
         """No trade up to this time is news."""
 
         self._newest = context.opened
+        self._first: datetime | None = None
+        """The time of the first push. What it skipped came before the subscription."""
+
+        self._unaudited, self._audited_at = 0, time.monotonic()
         self._held: list[Trade] | None = None
         """After an outage, pushes wait here for the trades that came before them."""
 
-        self._recovery: asyncio.Task[None] | None = None
+        self._fetching: asyncio.Task[None] | None = None
 
     def push(self, frame: Frame) -> None:
         trades: list[Trade] = self.channel.read(frame)
         if self._held is not None:
             self._held += trades
             return
-        if not self._seen:  # subscribing may replay the last trade, however old
+        if trades and not self._seen:  # subscribing may replay the last trade, however old
+            self._first = trades[0].at
             self._seen.update((t.trade_id, t.at) for t in trades if t.at <= self._context.opened)
         self._deliver(trades)
 
+    def tick(self) -> None:
+        waited = time.monotonic() - self._audited_at
+        is_due = waited >= _AUDIT_SECONDS or self._unaudited >= _AUDIT_TRADES
+        if is_due and self._held is None and (not self._fetching or self._fetching.done()):
+            self._fetching = self._context.spawn(self._audit())
+
     def lose(self, reason: str) -> None:
-        if self._recovery:
-            self._recovery.cancel()
+        if self._fetching:
+            self._fetching.cancel()
         self._held = []
         super().lose(reason)
 
     def resume(self) -> None:
         if self._held is not None:
-            self._recovery = self._context.spawn(self._recover(self._held))
+            self._fetching = self._context.spawn(self._recover(self._held))
+
+    async def _audit(self) -> None:
+        count, self._audited_at = self._unaudited, time.monotonic()
+        size = min(2 * count + 50, _LONGEST_LIST)
+        with suppress(AsyncPerpError):  # the pushes go on, and so do the audits
+            if asking := self._context.market.recent_trades(self.contract, size):
+                fetched = await asking
+                # A list with no trade that we know may number them differently.
+                if any(trade.trade_id in self._seen for trade in fetched):
+                    self._catch_up(fetched)
+        self._unaudited -= count
 
     async def _recover(self, held: list[Trade]) -> None:
         resumed = self._context.clock.now()
         fetched, problem = await self._fetch(held)
         if fetched and fetched[0].at >= self._newest and fetched[0].trade_id not in self._seen:
             self._gap("the venue's list of trades does not reach back that far", fetched[0].at)
-        self._deliver(fetched)
+        self._catch_up(fetched)
         if problem:
             self._gap(problem, max(resumed, held[0].at) if held else resumed)
         self._deliver(held)
@@ -65,7 +94,7 @@ class TradeFeed(Feed):
         fetched: list[Trade] = []
         try:
             async with asyncio.timeout(RECOVERY):
-                while asking := self._context.market.recent_trades(self.contract):
+                while asking := self._context.market.recent_trades(self.contract, _LONGEST_LIST):
                     fetched = await asking
                     if _reaches(fetched, held[0]) if held else (fetched or not self._seen):
                         return fetched, None
@@ -74,14 +103,19 @@ class TradeFeed(Feed):
             return fetched, f"they could not be fetched: {str(error) or 'timed out'}"
         return [], "the socket was down, and the venue has no list of trades to trust"
 
+    def _catch_up(self, fetched: list[Trade]) -> None:
+        self._deliver(trade for trade in fetched if trade.at >= (self._first or self._floor))
+
     def _deliver(self, trades: Iterable[Trade]) -> None:
         seen = self._seen
         for trade in trades:
             if trade.at > self._floor and trade.trade_id not in seen:
                 seen[trade.trade_id] = trade.at
                 self._newest = max(self._newest, trade.at)
+                self._unaudited += 1
                 self._mailbox.log(trade)
-        while len(seen) > _REMEMBERED and next(iter(seen.values())) < self._newest:
+        room = _REMEMBERED + min(self._unaudited, _LONGEST_LIST)
+        while len(seen) > room and next(iter(seen.values())) < self._newest:
             self._floor = max(self._floor, seen.popitem(last=False)[1])
 
     def _gap(self, reason: str, until: datetime) -> None:

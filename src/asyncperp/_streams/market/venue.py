@@ -80,8 +80,8 @@ class Market(Protocol):
 
     async def funding_series(self, contract: str, turn: asyncio.Lock) -> Series[Funding]: ...
 
-    def recent_trades(self, contract: str) -> Awaitable[list[Trade]] | None:
-        """Oldest first. `None` if the venue has no list that can be trusted."""
+    def recent_trades(self, contract: str, count: int) -> Awaitable[list[Trade]] | None:
+        """The last `count`, oldest first. `None` if the venue has no list that can be trusted."""
 
     def topic_of(self, frame: Frame) -> object: ...
 
