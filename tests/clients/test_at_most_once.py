@@ -8,14 +8,18 @@ import pytest
 from asyncperp import (
     AsyncPerpError,
     HtxClient,
+    OrderNotFoundError,
     OutcomeUnknownError,
     Placement,
     Retry,
     WooXProClient,
 )
+from asyncperp.htx import v5
 from asyncperp.testing import Fault, Readings, Simulator
+from tests.clients.canned import serving
 from tests.clients.desk import BTC, Desk
-from tests.support import mocked
+from tests.clients.rows import ROWS
+from tests.support import connect, mocked
 
 HARMLESS = [Fault.CONNECT_ERROR, Fault.RATE_LIMIT]
 TAKES_EFFECT = [Fault.DROP_REPLY, Fault.HANG, Fault.HTML_502, Fault.CUT_OFF_JSON, Fault.BUSY_AFTER]
@@ -96,12 +100,14 @@ async def test_a_ban_during_the_search_leaves_the_order_unknown(desk):
     assert "BannedError" in str(await unknown(desk.market()))
 
 
-async def test_closing_the_client_during_the_search_leaves_the_order_unknown(desk):
-    desk.sim.inject(Fault.HANG)
+@pytest.mark.parametrize("fault", [Fault.DROP_REQUEST, Fault.HANG])
+async def test_closing_the_client_during_the_search_leaves_the_order_unknown(desk, fault):
+    desk.sim.inject(fault)
     placing = asyncio.create_task(desk.market())
     await asyncio.sleep(1)
     await desk.client.aclose()
-    assert (await unknown(placing)).client_order_id == desk.posts[0]["client_order_id"]
+    error = await unknown(asyncio.wait_for(placing, 10 if fault is Fault.HANG else 0.01))
+    assert error.client_order_id == desk.posts[0]["client_order_id"]
 
 
 @either_client
@@ -127,6 +133,61 @@ async def test_nor_does_it_if_no_reply_ever_told_the_time(desk):
     error = await unknown(desk.market())
     desk.sim.clear_faults()
     assert [(await settle(desk.client.find_order, error)).order_id] == desk.placed
+
+
+@pytest.mark.parametrize("client_id", [None, 41])
+@pytest.mark.parametrize("told_the_time", [False, True])
+@pytest.mark.parametrize("upset", ["step forward", "step back", "suspend"])
+@pytest.mark.parametrize("shows", [True, False])
+async def test_nor_does_a_clock_that_jumps_during_the_call(
+    desk, monkeypatch, client_id, told_the_time, upset, shows
+):
+    if told_the_time:
+        await desk.client.balance()
+    desk.sim.inject(Fault.HANG)
+    desk.sim.inject(Fault.NOT_FOUND, rate=0 if shows else 1)
+    placing = asyncio.create_task(desk.market(client_order_id=client_id))
+    await asyncio.sleep(1)
+    wall, jump = time.time, -7200 if upset == "step back" else 7200
+    monkeypatch.setattr(time, "time", lambda: wall() + jump)
+    desk.sim.clock_skew = 0 if upset == "suspend" else -jump
+    if shows:
+        found = await placing
+    else:
+        error = await unknown(placing)
+        desk.sim.clear_faults()
+        found = await settle(desk.client.find_order, error)
+    assert [found.order_id] == desk.placed
+
+
+async def test_an_order_of_an_earlier_run_is_not_taken_for_the_lost_one(desk):
+    await desk.market(client_order_id=41)
+    await asyncio.sleep(60)
+    desk.client = connect(type(desk.client), desk.sim, desk.account)
+    desk.sim.inject(Fault.DROP_REQUEST)
+    error = await unknown(desk.market(client_order_id=41))
+    assert await settle(desk.client.find_order, error) is None
+
+
+@pytest.mark.parametrize("fires", [False, True])
+async def test_an_algo_order_that_does_not_show_its_client_id(fires):
+    htx = Desk(HtxClient, Simulator(readings=Readings(algo_rows_have_client_id=False)))
+    await htx.market()
+    await htx.exit(sl_trigger_price=57_000, volume=1)
+    htx.sim.inject(Fault.HANG)
+    placing = asyncio.create_task(htx.exit(sl_trigger_price=57_000, volume=1))
+    await asyncio.sleep(1)
+    htx.sim.set_price(BTC, 56_000 if fires else 59_000)
+    if fires:  # and so is only in history, where nothing can prove whose it is
+        assert f"order {htx.placed[2]} shows no client order id" in str(await unknown(placing))
+    else:
+        assert (await placing).order_id == htx.placed[2]
+
+
+async def test_a_look_up_that_ignores_the_id_proves_nothing():
+    client, _ = serving(HtxClient, [ROWS[v5.AlgoOrder]])
+    with pytest.raises(OrderNotFoundError):
+        await client.get_algo_order(BTC, client_order_id=41)
 
 
 async def test_a_duplicate_of_the_same_order_returns_it(desk):
@@ -247,6 +308,7 @@ async def test_a_thousand_placements_with_faults_at_every_stage(client_type):
             sim.inject(fault, rate=0.05)
         await asyncio.gather(*map(place, rng.choices(list(kinds), k=20)))
         sim.clear_faults()
+        await asyncio.sleep(31)  # for the requests that were held up on their way
         for find, error in unsettled:
             order = await settle(find, error)
             settled[error.client_order_id] = order and order.order_id

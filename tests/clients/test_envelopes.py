@@ -95,6 +95,14 @@ HTX_CODES = [
     (1061, "", 200, OrderNotFoundError, False),
     (1046, "No position", 200, RejectedError, False),
     (1999, "Position limit reached", 200, RejectedError, False),
+    (1073, "Position abnormal", 200, RejectedError, False),
+    (1485, "One-way mode is unavailable for grid trading", 200, RejectedError, False),
+    (1488, "Opening is unavailable temporarily", 200, RejectedError, False),
+    (4003, "The merged account is unavailable", 200, RejectedError, False),
+    (1055, "Equity would be under zero", 200, InsufficientFundsError, False),
+    (1900, "Not allowed", 200, RejectedError, False),
+    (1900, "Timed out", 200, UnavailableError, True),
+    (1064, "The main key of order conflicts", 200, UnavailableError, True),
     (1046, "Abnormal service", 200, UnavailableError, True),
     (1004, "", 200, UnavailableError, True),
     (500, "", 200, UnavailableError, True),
@@ -117,6 +125,11 @@ WOO_CODES = [
     (40012, "SYMBOL_NOT_EXIST", 400, InvalidRequestError, False),
     (40012, "The trigger price has been passed", 400, RejectedError, False),
     (49999, "Not allowed", 400, RejectedError, False),
+    (40012, "Invalid order", 400, RejectedError, False),
+    (40012, "Size exceeds the limit", 400, RejectedError, False),
+    (40059, "Some positions exist", 400, RejectedError, False),
+    (30030, "Deprecated, and so unavailable", 200, InvalidRequestError, False),
+    (40012, "System error", 500, UnavailableError, True),
     (40012, "", 400, UnavailableError, True),
     (40012, "Position service timeout", 400, UnavailableError, True),
     (30014, "", 503, UnavailableError, True),
@@ -189,10 +202,28 @@ async def test_an_algo_order_that_is_placed_in_part_is_in_doubt():
     assert (caught.value.contract, caught.value.client_order_id, len(requests)) == (BTC, "9", 1)
 
 
+@pytest.mark.parametrize("codes", [(1403, 1004), (1004, 1403), (1004, 1004), (200, 1004)])
+async def test_doubt_outranks_a_refusal_among_the_items_of_a_reply(codes):
+    client, _ = serving(HtxClient, [{"code": code, "algo_id": "5"} for code in codes])
+    with pytest.raises(OutcomeUnknownError):
+        await client.place_trailing_order(BTC, callback_rate="1%", **LONG)
+    with pytest.raises(OutcomeUnknownError):
+        await client.cancel_algo_order(BTC, 5)
+    errors = [{"order_id": "5", "err_code": code} for code in codes]
+    with pytest.raises(OutcomeUnknownError):
+        await serving(HtxLegacyClient, {"errors": errors})[0].cancel_trailing_order(BTC, 5)
+
+
 @pytest.mark.parametrize("data", [[], None, [{}]])
 async def test_a_placement_that_names_no_order_is_in_doubt(data):
     with pytest.raises(OutcomeUnknownError):
         await serving(HtxClient, data)[0].place_trailing_order(BTC, callback_rate="1%", **LONG)
+
+
+async def test_an_order_that_is_in_neither_margin_mode_keeps_the_venues_code(htx):
+    with pytest.raises(OrderNotFoundError) as caught:
+        await htx.client.get_order(BTC, 5)
+    assert (caught.value.code, len(htx.sim.calls)) == (1061, 2)
 
 
 async def test_cancel_all_reports_each_order():

@@ -29,8 +29,10 @@ class Ticket(NamedTuple):
     client_id: str
     body: dict[str, Any]
     terms: tuple[str, ...]
-    """An id that the caller chose may be on other orders too. These fields of the body, which the
-    venue echoes, tell this order from those. An id of our own making needs none."""
+    """The fields of the body that the venue echoes."""
+
+    chosen: bool
+    """The caller chose the id, so other orders may have it too. `terms` tell them apart."""
 
 
 class Found(Protocol):
@@ -103,7 +105,9 @@ class Search:
         since, unseen = None if self._any_age else self._left.earliest(), set(self._open)
         async with aclosing(look(self._session, tickets, since)) as sightings:
             async for client_id, order in sightings:
-                if doubt := self._open.get(client_id or ""):
+                if client_id is None:
+                    unseen -= self._note_lookalike(order)
+                elif doubt := self._open.get(client_id):
                     unseen.discard(doubt.ticket.client_id)
                     if self._settles(doubt, order):
                         del self._open[doubt.ticket.client_id]
@@ -115,7 +119,7 @@ class Search:
 
     def _settles(self, doubt: Doubt, order: Found) -> bool:
         ticket, created = doubt.ticket, order.created_at
-        if ticket.terms and not doubt.duplicate:
+        if ticket.chosen and not doubt.duplicate:
             if created < self._left.earliest() or order.order_id in self._reported:
                 doubt.finding = f"only the earlier order {order.order_id} has that id"
                 doubt.after = max(doubt.after or created, created + MILLISECOND)
@@ -123,11 +127,21 @@ class Search:
             if created < self._left.likeliest():
                 doubt.finding = f"order {order.order_id} has that id, but may be an earlier one"
                 return False
-        if name := _difference(ticket, order.raw):
+        if ticket.chosen and (name := _difference(ticket, order.raw)):
             doubt.finding = f"order {order.order_id} has that id but another {name}"
             return doubt.duplicate
         doubt.order = order
         return True
+
+    def _note_lookalike(self, order: Found) -> set[str]:
+        """Equal terms do not prove whose an order is, but whoever settles it must hear of it."""
+        if order.order_id in self._reported or order.created_at < self._left.earliest():
+            return set()
+        alike = {id for id, doubt in self._open.items() if not _difference(doubt.ticket, order.raw)}
+        for client_id in alike:
+            finding = f"order {order.order_id} shows no client order id, but has the same terms"
+            self._open[client_id].finding = finding
+        return alike
 
     def _note(self, finding: str) -> None:
         for doubt in self._open.values():

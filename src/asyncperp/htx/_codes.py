@@ -10,7 +10,8 @@ DUPLICATE_ID = 1050
 NOTHING_TO_CANCEL = 1051
 CANCEL_RATIO_BAN = 1084
 ALREADY_SET = 6010
-WRONG_POSITION_SIDE = (1067, 1497, 1499)
+# What HTX may say in hedge mode to a close that names no side.
+WRONG_POSITION_SIDE = (1048, 1067, 1497, 1499)
 # One of HTX's tables has it as "no position", and another as a fault in the service.
 _TWO_FACED = 1046
 

@@ -64,7 +64,7 @@ def order_ticket(order: OrderRequest) -> Ticket:
 def ticket(body: dict[str, Any], given: Identifier | None, terms: tuple[str, ...]) -> Ticket:
     client_id = new_client_id() if given is None else checked_client_id(given)
     body["client_order_id"] = client_id
-    return Ticket(body["symbol"], client_id, body, () if given is None else terms)
+    return Ticket(body["symbol"], client_id, body, terms, chosen=given is not None)
 
 
 def new_client_id() -> str:

@@ -91,7 +91,10 @@ def algo_order(row: "AlgoOrder") -> unified.Order:
 
 
 def fill(row: "Fill", one_way: bool) -> unified.Fill:
-    side, position_side, _ = _sides(row.side, one_way or row.raw.get("position_mode") == ONE_WAY)
+    # In hedge mode a side that opens never realises a profit or a loss.
+    netted = bool(row.realised_profit) and row.side in (1, 4)
+    one_way = one_way or netted or row.raw.get("position_mode") == ONE_WAY
+    side, position_side, _ = _sides(row.side, one_way)
     return unified.Fill(
         contract=row.symbol,
         order_id=row.order_id,

@@ -83,7 +83,7 @@ def ticket(body: dict[str, Any], given: Identifier | None, name: str = "client_o
         digits = check.numeric_id("client_order_id", given)
         client_id = str(check.whole("client_order_id", digits, _LARGEST_ID))
     sent = {key: value for key, value in body.items() if value is not None} | {name: client_id}
-    return Ticket(body["contract_code"], client_id, sent, () if given is None else _TERMS)
+    return Ticket(body["contract_code"], client_id, sent, _TERMS, chosen=given is not None)
 
 
 def new_client_id() -> str:

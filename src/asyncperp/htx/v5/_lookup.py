@@ -15,13 +15,17 @@ from asyncperp.htx.v5._history import each, fetch, list_all
 from asyncperp.htx.v5._models import AlgoOrder, AlgoType, Order
 
 
-async def get_order(session: Session, listings: list[dict[str, Any]]) -> Order | None:
+async def get_order(session: Session, listings: list[dict[str, Any]]) -> Order:
     """HTX looks in cross margin unless it is told otherwise, so each mode is a call."""
+    asked = listings[0].get("order_id") or listings[0]["client_order_id"]
+    missing = OrderNotFoundError(f"HTX shows no order {asked}")
     for params in listings:
-        with suppress(OrderNotFoundError):
+        try:
             if order := await session.call(api.ORDER, params):
                 return order
-    return None
+        except OrderNotFoundError as error:
+            missing = error
+    raise missing
 
 
 async def get_algo_order(session: Session, listings: list[dict[str, Any]]) -> AlgoOrder | None:
@@ -59,8 +63,9 @@ async def orders(
             yield row.client_order_id, row
     else:
         named = [params | {"client_order_id": client_ids[0]} for params in listings]
-        if (order := await get_order(session, named)) and _current(order, since):
-            yield order.client_order_id, order
+        with suppress(OrderNotFoundError):
+            if _current(order := await get_order(session, named), since):
+                yield order.client_order_id, order
     finished = newest_first(
         lambda start, end: fetch(session, api.ORDER_HISTORY, listings, start, end, bulk=False),
         since,
@@ -91,7 +96,7 @@ async def algo_orders(
 
 def look(session: Session, tickets: Sequence[Ticket], since: datetime | None) -> Sightings[Order]:
     # An id that the caller chose may be on an order of the other mode.
-    chosen = any(ticket.terms for ticket in tickets)
+    chosen = any(ticket.chosen for ticket in tickets)
     modes = None if chosen else [ticket.body["margin_mode"] for ticket in tickets]
     return orders(session, tickets[0].contract, [t.client_id for t in tickets], modes, since)
 

@@ -127,9 +127,7 @@ class OrderMethods(Methods):
         """
         params = one_order(contract, order_id, client_order_id)
         listings = each(params, "margin_mode", margin_mode, MarginMode)
-        if order := await lookup.get_order(self._session, listings):
-            return order
-        raise OrderNotFoundError(f"HTX shows no order {order_id or client_order_id}")
+        return await lookup.get_order(self._session, listings)
 
     async def open_orders(
         self, contract: str | None = None, *, margin_mode: MarginMode | str | None = None

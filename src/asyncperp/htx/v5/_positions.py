@@ -7,7 +7,7 @@ from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Amount, Identifier
 from asyncperp._values.models import Placement
 from asyncperp._values.terms import MarginMode, PositionSide
-from asyncperp.errors import InvalidRequestError, UnexpectedReplyError
+from asyncperp.errors import InsufficientFundsError, InvalidRequestError, UnexpectedReplyError
 from asyncperp.htx._base import contract_code
 from asyncperp.htx._codes import WRONG_POSITION_SIDE
 from asyncperp.htx.v5 import _endpoints as api
@@ -60,7 +60,7 @@ class PositionMethods(Methods):
 
         try:
             return await close(side)
-        except InvalidRequestError as error:
+        except (InvalidRequestError, InsufficientFundsError) as error:
             if side or error.code not in WRONG_POSITION_SIDE:
                 raise
         read = session.call(api.POSITIONS, scope(code))
