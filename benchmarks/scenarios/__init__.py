@@ -11,6 +11,7 @@ from benchmarks.scenarios import (
     orders,
     pacing,
     parsing,
+    streams,
     uids,
     woo_calls,
 )
@@ -27,6 +28,10 @@ SCENARIOS: dict[str, Callable[[], Awaitable[list[Result]]]] = {
     "woo-calls": woo_calls.run,
     "order-cpu": orders.cpu,
     "idle": orders.after_idling,
+    "stream-latency": streams.latency,
+    "stream-cpu": streams.cpu,
+    "stream-books": streams.many_books,
+    "stream-memory": streams.memory,
     "parsing": parsing.run,
     "burst": burst.warm_burst,
     "uids": uids.run,

@@ -13,6 +13,7 @@ from typing import (
 )
 
 from asyncperp import unified as records
+from asyncperp._history.history import History
 from asyncperp._trading.positions import PositionMode
 from asyncperp._trading.request import OrderRequest
 from asyncperp._values.arguments import Amount, Identifier, Moment
@@ -22,6 +23,7 @@ from asyncperp.errors import AsyncPerpError
 
 if TYPE_CHECKING:
     from asyncperp._streams.account.stream import AccountStream
+    from asyncperp._streams.market.stream import MarketStream
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -211,6 +213,42 @@ class PerpClient(Protocol):
         self, contract: str | None = None, *, start: Moment | None = None, end: Moment | None = None
     ) -> Rows[records.Bill]: ...
 
+    # Market data
+
+    async def quote(self, contract: str) -> records.Quote: ...
+
+    async def order_book(self, contract: str) -> records.Book: ...
+
+    async def mark_price(self, contract: str) -> records.Mark: ...
+
+    async def funding(self, contract: str) -> records.Funding: ...
+
+    def candle_history(
+        self,
+        contract: str,
+        period: str = "1m",
+        *,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        price: Literal["last", "mark"] = "last",
+    ) -> History[records.Candle]:
+        """WOO X Pro has candles of the mark price only."""
+
+    def funding_history(
+        self, contract: str, *, start: Moment | None = None, end: Moment | None = None
+    ) -> History[records.Funding]: ...
+
     # Streams
+
+    def market_stream(
+        self,
+        *contracts: str,
+        book: bool | int = False,
+        quotes: bool = False,
+        trades: bool = False,
+        marks: bool = False,
+        funding: bool = False,
+        candles: str | None = None,
+    ) -> "MarketStream": ...
 
     def account_stream(self, *contracts: str, since: Moment | None = None) -> "AccountStream": ...
