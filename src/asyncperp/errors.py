@@ -18,7 +18,8 @@ AsyncPerpError
 ├── OutcomeUnknownError          a write may have taken effect: find out, do not resend
 └── IncompleteHistoryError       rows may be missing: see `gaps`
 
-A write that raises anything but `OutcomeUnknownError` did not take effect.
+A write that raises anything but `OutcomeUnknownError` did not take effect. The exceptions are
+settings such as leverage, which are safe to set again.
 """
 
 from collections.abc import Sequence

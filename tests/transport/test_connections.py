@@ -20,8 +20,9 @@ from asyncperp import (
     UnavailableError,
     UnexpectedReplyError,
 )
+from asyncperp._limits.ledger import HOST_LEDGER
 from asyncperp._transport import route
-from tests.transport.test_limits import TRAILING, reads
+from tests.support import TRAILING, reads
 
 pytestmark = pytest.mark.real_time
 
@@ -138,8 +139,8 @@ async def test_a_storm_of_cancellations_loses_nothing(secure, rounds, tls):
 
         assert await reads(htx, 50) == [[]] * 50
         assert len(server.requests) == sent + 50
-        (window,) = htx._session.allowance._limiter._ledger._windows.values()
-        assert window.in_flight == 0
+        (window,) = [journal.read() for journal in HOST_LEDGER._windows.values()]
+        assert not window.in_flight
 
 
 async def test_a_connection_that_the_server_closed_while_idle_is_not_used():

@@ -31,8 +31,7 @@ from asyncperp import (
 )
 from asyncperp.events import Attempted, Refused, Retrying, Waited
 from asyncperp.testing import Fault, Readings, Simulator
-from tests.support import CLIENTS, connect, mocked, open_account
-from tests.transport.test_limits import TRAILING
+from tests.support import CLIENTS, TRAILING, connect, mocked, open_account
 from tests.virtual_time import EPOCH
 
 OK = {"code": 200, "data": []}

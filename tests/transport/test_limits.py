@@ -1,3 +1,0 @@
-from tests.support import TRAILING, reads
-
-__all__ = ["TRAILING", "reads"]
