@@ -261,7 +261,7 @@ def test_finished_orders_are_forgotten_and_do_not_come_back():
     ledger, told = loaded()
     news = [pushed(fill(10), "a"), order(10, "filled", updated=2)]
     ledger.push(news, at(2))
-    ledger.forget(at(100))
+    ledger.forget({"BTC": at(100)})
     assert not ledger.contracts
     ledger.push(news, at(200))
     ledger.fetched(news[1:], [fill(10)], at(200))

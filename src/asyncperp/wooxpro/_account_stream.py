@@ -15,14 +15,14 @@ from asyncperp._streams.protocol import SocketProtocol
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.session import Session
 from asyncperp._values.arguments import Moment
-from asyncperp.errors import InvalidRequestError, OrderNotFoundError, RejectedError
+from asyncperp.errors import InvalidRequestError, RejectedError, UnavailableError
 from asyncperp.wooxpro import _endpoints as api
 from asyncperp.wooxpro import _pushes as pushes
 from asyncperp.wooxpro._account import AccountMethods
 from asyncperp.wooxpro._base import scope, symbol_of
 from asyncperp.wooxpro._history import HistoryMethods, fetch_fills
+from asyncperp.wooxpro._lookup import list_open
 from asyncperp.wooxpro._models import AlgoOrder, Bill, Fill, Order
-from asyncperp.wooxpro._orders import list_open
 from asyncperp.wooxpro._sockets import private_protocol
 
 A = TypeVar("A", Order, AlgoOrder)
@@ -87,14 +87,14 @@ class _Source:
         self, contract: str, order_id: str, known: unified.Order | None
     ) -> Report | None:
         """A plan order may be in history alone."""
-        with suppress(OrderNotFoundError):
+        placed = known.created_at if known and known.type in ALGO_TYPES else None
+        try:
             params = scope(contract) | {"order_id": order_id}
             return pushes.report(await self._session.call(api.ORDER, params, turn=self._turn))
-        if not (known and known.created_at and known.type in ALGO_TYPES):
-            return None
-        history = self._rest.order_history(
-            contract, start=known.created_at - _MARGIN, order_id=order_id
-        )
+        except (RejectedError, InvalidRequestError, UnavailableError):
+            if placed is None:
+                raise
+        history = self._rest.order_history(contract, start=placed - _MARGIN, order_id=order_id)
         reports = (await found(history, pushes.report)).rows
         return next((report for report in reports if report.order.order_id == order_id), None)
 
@@ -149,9 +149,9 @@ class _Source:
 
         orders = await listed(self._only)
         if not (orders.whole or self._only):
-            shown = {report.order.contract for report in orders.rows if report.order.contract}
+            shown: set[str] = {one.order.contract for one in orders.rows if one.order.contract}
             orders.whole = bool(self.named)
-            for more in await together(map(listed, self.named or sorted({*active, *shown}))):
+            for more in await together(map(listed, self.named or sorted(shown.union(active)))):
                 orders.add(more)
         return orders
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable
 from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
@@ -97,28 +97,41 @@ class Auditor:
         self._swept, self._deeply_swept = began, began if deep else self._deeply_swept
         if thorough:
             await self.chase(None)
-        ledger.forget(min([began - _DEEP_EVERY, *self._scanned.values()]) - _DEEP_OVERLAP)
+        horizon = began - _DEEP_EVERY - _DEEP_OVERLAP
+        ledger.forget({name: min(horizon, at - _OVERLAP) for name, at in self._scanned.items()})
 
     async def chase(self, due_by: datetime | None) -> None:
         """Asks about each order whose volumes do not add up, or whose end is unknown."""
         async with self._chasing:
-            due, answered = self._ledger.due(due_by), False
-            try:
-                await together(self._look_up(one) for one in due if one.needs_order)
-                batches: defaultdict[tuple[str, str], list[Tracked]] = defaultdict(list)
-                for one in due:
-                    if one.needs_fills:
-                        young = self._now() - (one.created_at or one.cut) < _YOUNG
-                        batches[one.contract, "" if young else one.order_id].append(one)
-                await together(map(self._fetch_fills, batches.values()))
-                answered = True
-            finally:
-                for one in due:
-                    self._ledger.asked(one, self._now(), answered=answered)
+            due = self._ledger.due(due_by)
+            failed: dict[Tracked, AsyncPerpError] = {}
+
+            async def ask(question: Callable[..., Awaitable[None]], *orders: Tracked) -> None:
+                try:
+                    await question(*orders)
+                except AsyncPerpError as error:  # it must not hold up the other orders
+                    failed.update(dict.fromkeys(orders, error))
+
+            await together(ask(self._look_up, one) for one in due if one.needs_order)
+            await together(ask(self._fetch_fills, *batch) for batch in self._batches(due))
+            for one in due:
+                self._ledger.asked(one, self._now(), answered=one not in failed)
+            if failed:
+                raise failed.popitem()[1]
+
+    def _batches(self, orders: list[Tracked]) -> Iterable[list[Tracked]]:
+        batches: defaultdict[tuple[str, str], list[Tracked]] = defaultdict(list)
+        for one in orders:
+            if one.needs_fills:
+                young = self._now() - (one.created_at or one.cut) < _YOUNG
+                batches[one.contract, "" if young else one.order_id].append(one)
+        return batches.values()
 
     def _start(self, last: datetime | None, overlap: timedelta = _OVERLAP) -> datetime:
         earliest = self._ledger.cut - _BEFORE_CREATION
-        return max(last - overlap, earliest) if last and self._swept else earliest
+        if not (last and self._swept):
+            return earliest
+        return max(min(last, self._now()) - overlap, earliest)
 
     def _turns(self, active: set[str], *, thorough: bool) -> list[str]:
         longest_ago = sorted(self._scanned, key=self._scanned.__getitem__)
@@ -145,7 +158,7 @@ class Auditor:
             report = None
         self._ledger.looked_up(tracked, report, self._now())
 
-    async def _fetch_fills(self, orders: Sequence[Tracked]) -> None:
+    async def _fetch_fills(self, *orders: Tracked) -> None:
         start = min(one.created_at or one.cut for one in orders) - _BEFORE_CREATION
         if self._source.retention:
             start = max(start, self._now() - self._source.retention)

@@ -19,6 +19,11 @@ from asyncperp.unified import Balance, Position
 _RACE = timedelta(seconds=0.2)
 # The longest that a push or a row is taken to be under way.
 _LONGEST_DELAY = timedelta(minutes=2)
+_CLOSED: dict[str, Any] = {
+    "volume": Decimal(0),
+    "raw": {},
+    **dict.fromkeys(("entry_price", "unrealized", "liquidation_price")),
+}
 
 
 def key_of(record: Position | Balance) -> Hashable:
@@ -57,7 +62,7 @@ class Holdings(Generic[H]):
     def read(self, rows: Sequence[Stamped[H]], began: datetime, now: datetime) -> None:
         """Takes a whole listing. One read must end before the next begins."""
         listed = {key_of(row.record): row for row in rows if not _closed(row.record)}
-        for key in [*listed, *(key for key in self._told if key not in listed)]:
+        for key in list(self._told | listed):
             row, held = listed.get(key), self._told.get(key)
             if self._is_overtaken(key, row, began):
                 self._read_again()
@@ -65,8 +70,7 @@ class Holdings(Generic[H]):
             if row and row.record != held:
                 self._set(key, row.record)
             elif not row and isinstance(held, Position):
-                blank = dict.fromkeys(("entry_price", "unrealized", "liquidation_price"))
-                self._set(key, evolve(held, volume=Decimal(0), raw={}, **blank))
+                self._set(key, evolve(held, **_CLOSED))
             else:
                 continue
             if self._read_at:
@@ -87,7 +91,7 @@ class Holdings(Generic[H]):
         push, heard = self._pushed[key]
         older = bool(row and row.at and push.at and row.at < push.at)
         raced = began - heard <= (_LONGEST_DELAY if older else _RACE)
-        return raced and not _agrees(push, row and row.record)
+        return raced and not _agrees(push, row.record if row else None)
 
     def _set(self, key: Hashable, record: H, *, partial: bool = False) -> None:
         if _closed(record):
@@ -104,7 +108,7 @@ def _closed(record: Position | Balance) -> bool:
 
 
 def _said(record: Position | Balance) -> dict[str, Any]:
-    fields = attrs.asdict(record, recurse=False, filter=lambda field, _: field.eq)
+    fields = attrs.asdict(record, recurse=False, filter=attrs.filters.exclude("raw"))
     return {name: value for name, value in fields.items() if value is not None}
 
 

@@ -1,7 +1,7 @@
 """All orders and their fills: merges what is pushed with what is fetched, and says what to ask."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from attrs import Factory, define, evolve
@@ -40,13 +40,13 @@ class Ledger:
     _early: list[Report | PushedFill] | None = Factory(list)
     """Pushes that came before the state was loaded."""
 
-    _forgotten: datetime | None = None
+    _forgotten: dict[str | None, datetime] = Factory(dict)
+    """For each contract, the time before which its finished orders are no longer held."""
 
     @property
     def cut(self) -> datetime:
-        """What an unknown order did before this is no news."""
-        cut = min(self._since or self._started, self._started)
-        return max(cut, self._forgotten or cut)
+        """Fills from before this are no news."""
+        return min(self._since or self._started, self._started)
 
     @property
     def open(self) -> list[Order]:
@@ -76,7 +76,8 @@ class Ledger:
         for push in pushes:
             record = push.order if isinstance(push, Report) else push.fill
             at = record.updated_at if isinstance(record, Order) else record.created_at
-            if tracked := self._track(record, now, stale=_before(at, self._forgotten)):
+            stale = _before(at, self._forgotten.get(record.contract))
+            if tracked := self._track(record, now, stale=stale):
                 touched[tracked] = None
                 if isinstance(push, Report):
                     tracked.report(push, now)
@@ -99,7 +100,7 @@ class Ledger:
         for report in reports:
             order = report.order
             over = order.state != "open" and (
-                _before(order.updated_at, self.cut)
+                _before(order.updated_at, self._cut_of(order.contract))
                 or (not order.filled and _before(order.updated_at, self._started))
             )
             if one := self._track(order, now, stale=over):
@@ -122,6 +123,8 @@ class Ledger:
                 self._settle(tracked, now)
 
     def looked_up(self, tracked: Tracked, report: Report | None, now: datetime) -> None:
+        if not (report or tracked.created_at or _before(tracked.first_row_at, self._started)):
+            tracked.created_at = tracked.first_row_at  # it was not open when the stream began
         tracked.confirm(report and _aged(report, now), now)
         self._settle(tracked, now)
 
@@ -135,15 +138,21 @@ class Ledger:
             self._settle(tracked, now)
         wait.due, wait.pause = now + wait.pause, min(2 * wait.pause, _LONGEST_PAUSE)
 
-    def forget(self, before: datetime) -> None:
-        """Drops finished orders, given that nothing from `before` will be fetched again."""
-        if before > self.cut:
-            self._forgotten = before
-            self._tracked = {
-                id: one
-                for id, one in self._tracked.items()
-                if one.is_open or one in self._waits or one.touched >= before - _QUIET
-            }
+    def forget(self, before: Mapping[str, datetime]) -> None:
+        """Drops finished orders, given for each contract a time that no fetch will go behind."""
+        for contract, moment in before.items():
+            if moment > self._cut_of(contract):
+                self._forgotten[contract] = moment
+        self._tracked = {
+            id: one
+            for id, one in self._tracked.items()
+            if one.is_open
+            or one in self._waits
+            or not _before(one.touched + _QUIET, self._forgotten.get(one.contract))
+        }
+
+    def _cut_of(self, contract: str | None) -> datetime:
+        return self._forgotten.get(contract) or self.cut
 
     def _start_after(self, reports: Sequence[Report], fills: Sequence[Fill]) -> None:
         """Our idea of the venue's time may be behind, which would make the last fills news."""
@@ -160,10 +169,11 @@ class Ledger:
         alike: Counter[Hashable] = Counter()
         # Newest first, so that an order is tracked by the time its rows from before the cut come.
         for fill in sorted(fills, key=lambda fill: fill.created_at or now, reverse=True):
+            stale = _before(fill.created_at, self._cut_of(fill.contract))
             if not (fill.order_id and fill.contract and fill.volume) or fill.price is None:
-                if fill.volume != 0 and not _before(fill.created_at, self.cut):
+                if fill.volume != 0 and not stale:
                     self._emit(_unusable(fill))
-            elif tracked := self._track(fill, now, stale=_before(fill.created_at, self.cut)):
+            elif tracked := self._track(fill, now, stale=stale):
                 likeness = fill.order_id, fill.trade_id, fill.created_at, fill.price, fill.volume
                 alike[likeness] += 1
                 rows[tracked].append(((likeness, alike[likeness]), fill))
@@ -172,7 +182,8 @@ class Ledger:
     def _track(self, record: Order | Fill, now: datetime, *, stale: bool) -> Tracked | None:
         order_id = record.order_id or ""
         if order_id not in self._tracked and not stale and record.contract:
-            self._tracked[order_id] = Tracked(record.contract, order_id, self.cut, now)
+            cut = self._cut_of(record.contract)
+            self._tracked[order_id] = Tracked(record.contract, order_id, cut, now)
         return self._tracked.get(order_id)
 
     def _settle(self, tracked: Tracked, now: datetime, since: datetime | None = None) -> None:

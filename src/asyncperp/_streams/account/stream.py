@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import Generic, NoReturn, Self
+from typing import Generic, NoReturn, Self, cast
 
 from asyncperp._streams.account.audit import Auditor, together
 from asyncperp._streams.account.holdings import Holdings
@@ -181,9 +181,9 @@ class _Follower:
                 case Report(order=record) | PushedFill(fill=record) if follows(record.contract):
                     trading.append(push)
                 case Stamped(record=Position(contract=contract)) if follows(contract):
-                    self.positions.holdings.push(push, now)
+                    self.positions.holdings.push(cast(Stamped[Position], push), now)
                 case Stamped(record=Balance()):
-                    self.balances.holdings.push(push, now)
+                    self.balances.holdings.push(cast(Stamped[Balance], push), now)
         self.ledger.push(trading, now)
         if trading and self.ledger.is_waiting:
             self._chase_wanted.set()
@@ -273,13 +273,15 @@ class _Follower:
         while True:
             self._chase_wanted.clear()
             due = self.ledger.next_due
-            if due and due <= self._now():
-                await self._attempt(self._auditor.chase(self._now()))
+            if due is None:
+                await self._chase_wanted.wait()
+            elif (early := (due - self._now()).total_seconds()) > 0:
+                await _wait(self._chase_wanted, early + 0.001)
             else:
-                await _wait(self._chase_wanted, due and (due - self._now()).total_seconds() + 0.001)
+                await self._attempt(self._auditor.chase(self._now()))
 
 
-async def _wait(event: asyncio.Event, seconds: float | None) -> None:
+async def _wait(event: asyncio.Event, seconds: float) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()

@@ -39,7 +39,8 @@ class Tracked:
     unlisted: bool = False
     """It is taken to be open, but the list of open orders lacks it."""
 
-    looked_up: bool = False
+    first_row_at: datetime | None = None
+    _looked_up: bool = False
     _claim: Order | None = None
     """An end that is still to be confirmed."""
 
@@ -122,15 +123,16 @@ class Tracked:
     def rows(self, rows: list[tuple[Hashable, Fill]], now: datetime) -> None:
         for identity, fill in rows:
             twins = self._twins_of(fill)
-            old = twins.old
-            if twins.row(identity, fill, fill.created_at or now):
+            old, at = twins.old, fill.created_at or now
+            self.first_row_at = min(at, self.first_row_at or at)
+            if twins.row(identity, fill, at):
                 self._old_rows += (twins.old - old) * Fraction(_size(fill)[1])
                 self._note(fill, now)
         self._count_hidden()
 
     def confirm(self, report: Report | None, now: datetime) -> None:
         """Takes the answer to a look-up by its id."""
-        self.looked_up = True
+        self._looked_up = True
         if report:
             self.report(report, now)
             if report.order.state == "open":
@@ -149,7 +151,7 @@ class Tracked:
         if order is None or order is self._shown or self._ended:
             return [*fills]
         if order.state != "open" and (
-            self._changed or self._missing > 0 or (self._missing < 0 and not self.looked_up)
+            self._changed or self._missing > 0 or (self._missing < 0 and not self._looked_up)
         ):
             return [*fills]
         self._shown = order
@@ -186,7 +188,9 @@ class Tracked:
         )
 
     def _twins_of(self, fill: Fill) -> Twins:
-        return self._twins.setdefault(_size(fill), Twins(self.cut))
+        if (size := _size(fill)) not in self._twins:
+            self._twins[size] = Twins(self.cut)
+        return self._twins[size]
 
     def _note(self, fill: Fill, now: datetime) -> None:
         self._changed[_size(fill)], self.touched = None, now

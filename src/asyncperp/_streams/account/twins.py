@@ -36,7 +36,8 @@ class Twins:
     _rows: dict[Hashable, _Sighting] = Factory(dict)
     _old_rows: dict[Hashable, _Sighting] = Factory(dict)
     _late_pushes: set[Hashable] = Factory(set)
-    _untold_pushes: list[_Sighting] = Factory(list)
+    _new_pushes: list[_Sighting] = Factory(list)
+    _any_row_told: bool = False
     _next_number: int = 0
 
     @property
@@ -62,7 +63,7 @@ class Twins:
                 self._late_pushes.add(identity)
                 return False
         self._pushes[identity] = push
-        self._untold_pushes.append(push)
+        self._new_pushes.append(push)
         return True
 
     def row(self, identity: Hashable, fill: Fill, at: datetime) -> bool:
@@ -76,23 +77,25 @@ class Twins:
 
     def release(self, likely: int) -> list[Fill]:
         """Tells the certain fills, and up to `likely` of those that only their times set apart."""
-        if not self._rows:
-            chosen = self._untold_pushes
-        elif likely or self.certain > 0:
-            chosen = self._untold(timedelta.max if not likely else SAME_MOMENT)
-            chosen = chosen[: max(self.certain, 0) + likely]
-        else:
-            return []
-        for sighting in chosen:
-            sighting.told = True
-        self.told += len(chosen)
-        self._untold_pushes = []
-        return [sighting.fill for sighting in chosen]
+        # Until a row has been told, no push can be the echo of one.
+        fills = [] if self._any_row_told else self._tell(self._new_pushes)
+        self._new_pushes = []
+        if (most := max(self.certain, 0) + likely) and self._rows:
+            chosen = self._untold(SAME_MOMENT if likely else timedelta.max)[:most]
+            self._any_row_told |= bool(chosen)
+            fills += self._tell(chosen)
+        return fills
 
     def number(self, least: int) -> int:
         """A number that no twin has had, from `least` up."""
         self._next_number = max(self._next_number, least) + 1
         return self._next_number
+
+    def _tell(self, sightings: list[_Sighting]) -> list[Fill]:
+        for sighting in sightings:
+            sighting.told = True
+        self.told += len(sightings)
+        return [sighting.fill for sighting in sightings]
 
     def _is_push_of(self, push: _Sighting, old_row: _Sighting) -> bool:
         """Nothing from before the cut is pushed, unless the push was already on its way."""

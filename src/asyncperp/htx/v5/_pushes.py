@@ -17,7 +17,7 @@ BY_CONTRACT = ("orders", "trade", "algo_orders", "positions")
 
 def read(frame: Frame) -> list[Push]:
     data = frame.get("data")
-    rows = data if isinstance(data, list) else [data]
+    rows: list[Any] = data if isinstance(data, list) else [data]
     match str(frame.get("topic")).partition(".")[0]:
         case "orders":
             return [report(structure(row, Order), pushed=True) for row in rows]
