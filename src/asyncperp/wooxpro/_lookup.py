@@ -1,5 +1,6 @@
 """Listing open orders, and finding orders by their client order ids."""
 
+import asyncio
 from collections.abc import Sequence
 from contextlib import aclosing
 from datetime import datetime
@@ -23,13 +24,18 @@ _OPEN_LIST_CAP = 100
 
 
 async def list_open(
-    session: Session, endpoint: Endpoint[list[A]], params: dict[str, Any]
+    session: Session,
+    endpoint: Endpoint[list[A]],
+    params: dict[str, Any],
+    *,
+    turn: asyncio.Lock | None = None,
 ) -> list[A]:
     """Without the finished orders that the venue may list as well."""
-    rows = await session.call(endpoint, params | {"limit": _OPEN_LIST_CAP})
+    rows = await session.call(endpoint, params | {"limit": _OPEN_LIST_CAP}, turn=turn)
     capped = len(rows) >= _OPEN_LIST_CAP
     if not capped and endpoint is api.OPEN_ORDERS and params.get("order_state") in (None, "all"):
-        capped = await hides_open_orders(session, [row for row in rows if isinstance(row, Order)])
+        orders = [row for row in rows if isinstance(row, Order)]
+        capped = await hides_open_orders(session, orders, turn=turn)
     doubt = "the venue shows no more and has no paging" if capped else None
     return listing([row for row in rows if row.state is not OrderState.FINISHED], doubt)
 
