@@ -11,6 +11,7 @@ import trustme
 
 from asyncperp import (
     BannedError,
+    BlockedError,
     HtxClient,
     HtxLegacyClient,
     InvalidRequestError,
@@ -232,7 +233,7 @@ async def test_a_redirect_that_repeats_the_url_is_not_logged(caplog):
 async def test_an_untrusted_certificate_is_refused(tls, monkeypatch):
     monkeypatch.delenv("SSL_CERT_FILE")
     async with serve(tls=tls) as server, client(server.url, retry=ONCE) as htx:
-        with pytest.raises(UnavailableError, match="certificate"):
+        with pytest.raises(BlockedError, match=r"certificate.*SSL_CERT_FILE"):
             await htx.positions()
 
     assert server.requests == []

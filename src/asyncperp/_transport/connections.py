@@ -1,6 +1,6 @@
 """Connections that survive bursts and cancellation.
 
-Each request in flight has a single-connection pool to itself. One large pool costs time in
+Each request in flight has a connection to itself. One large httpcore pool costs time in
 proportion to its size on every request, and a cancelled request can keep its slot there.
 """
 
@@ -37,13 +37,9 @@ class _Lane:
     def __init__(self, url: httpx.URL, proxy: httpcore.Proxy | None) -> None:
         self._scheme, self._host, self._port = url.raw_scheme, url.raw_host, url.port
         self.dialer = Dialer()
-        self._pool = httpcore.AsyncConnectionPool(
-            ssl_context=ssl_context() if url.scheme == "https" else None,
-            proxy=proxy,
-            max_connections=1,
-            keepalive_expiry=KEEPALIVE,
-            network_backend=self.dialer,
-        )
+        self._proxy = proxy
+        self._http: httpcore.AsyncConnectionInterface | httpcore.AsyncConnectionPool | None = None
+        self._context = ssl_context() if url.scheme == "https" else None
 
     async def exchange(self, request: Request, flight: Flight) -> None:
         self.dialer.flight = flight
@@ -53,7 +49,8 @@ class _Lane:
         url = httpcore.URL(
             scheme=self._scheme, host=self._host, port=self._port, target=request.target
         )
-        reply = await self._pool.handle_async_request(
+        self._http = self._http or await self._connect(url.origin)
+        reply = await self._http.handle_async_request(
             httpcore.Request(request.method, url, headers=headers, content=request.body)
         )
         stream: Any = reply.stream
@@ -70,6 +67,26 @@ class _Lane:
             raise
         except ValueError as error:
             raise httpcore.ReadError(str(error)) from None
+
+    async def _connect(
+        self, origin: httpcore.Origin
+    ) -> httpcore.AsyncConnectionInterface | httpcore.AsyncConnectionPool:
+        if self._proxy:  # a pool is httpcore's only public way through one
+            return httpcore.AsyncConnectionPool(
+                self._context, self._proxy, max_connections=1, network_backend=self.dialer
+            )
+        host = origin.host.decode()
+        stream = await self.dialer.connect_tcp(host, origin.port)
+        if self._context:
+            await stream.start_tls(self._context, host)
+        return httpcore.AsyncHTTP11Connection(origin, stream)
+
+    @property
+    def is_sound(self) -> bool:
+        """An idle connection with anything to read has been hung up on."""
+        return self.dialer.socket is not None and not self.dialer.socket.get_extra_info(
+            "is_readable"
+        )
 
     def abort(self) -> None:
         if self.dialer.socket:
@@ -95,10 +112,14 @@ class _Pool:
             for lane in self.busy:
                 lane.abort()
 
-    def take(self) -> _Lane:
-        lane, expiry = self.idle.popitem()
-        expiry.cancel()
-        return lane
+    def take(self) -> _Lane | None:
+        while self.idle:
+            lane, expiry = self.idle.popitem()
+            expiry.cancel()
+            if lane.is_sound and expiry.when() > asyncio.get_running_loop().time():
+                return lane
+            lane.abort()
+        return None
 
     def keep(self, lane: _Lane) -> None:
         self.idle[lane] = asyncio.get_running_loop().call_later(KEEPALIVE, self._expire, lane)
@@ -109,7 +130,9 @@ class _Pool:
 
     def drop_idle(self) -> None:
         while self.idle:
-            self.take().abort()
+            lane, expiry = self.idle.popitem()
+            expiry.cancel()
+            lane.abort()
 
 
 class Connections:
@@ -120,7 +143,7 @@ class Connections:
 
     async def exchange(self, request: Request, flight: Flight) -> None:
         pool = self._pools.get(asyncio.get_running_loop()) or await self._new_pool()
-        lane = pool.take() if pool.idle else _Lane(self._url, self._proxy)
+        lane = pool.take() or _Lane(self._url, self._proxy)
         pool.busy.add(lane)
         try:
             await lane.exchange(request, flight)

@@ -46,12 +46,16 @@ def build_request(host: str, prefix: str, endpoint: Endpoint[Any], params: Param
 
 def encode_query(params: Mapping[str, Any]) -> str:
     """Sorted, and with a space as %20: a plus would break signatures."""
-    return "&".join(
-        f"{quote(name, safe='')}={quote(_text(params[name]), safe='')}" for name in sorted(params)
-    )
+    return "&".join(f"{_escaped(name)}={_escaped(_text(params[name]))}" for name in sorted(params))
+
+
+def _escaped(text: str) -> str:
+    return text if text.isascii() and text.isalnum() else quote(text, safe="")
 
 
 def _text(value: object) -> str:
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, list | tuple):
         return ",".join(map(_text, value))
     return json.dumps(value) if isinstance(value, bool | Decimal | float) else str(value)
