@@ -84,3 +84,12 @@ async def test_sums_are_exact_in_any_decimal_context(sim, db):
     with decimal.localcontext(prec=2):
         [status] = archive.status(db)
     assert (status.reconciled, status.mismatches) == (1, ())
+
+
+async def test_an_edited_volume_is_an_archive_error(sim, db):
+    account, client = open_account(HtxClient, sim)
+    account.add_order("BTC-USDT", now() - DAY)
+    await archive.sync(client, db, since="2d")
+    query(db, "UPDATE htx_fills SET trade_volume = 'two'")
+    with pytest.raises(archive.ArchiveError, match="not a number"):
+        archive.status(db)

@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -11,6 +12,7 @@ from asyncperp import BlockedError
 from asyncperp._transport.session import Session
 from asyncperp.archive._database import writing
 from asyncperp.cli._commands import app
+from asyncperp.cli._terminal import reported
 from asyncperp.testing import Fault, Readings
 from tests.archive.support import column
 from tests.cli.conftest import COMMAND, run_cli
@@ -185,3 +187,10 @@ def test_refetch_reads_what_is_covered_again(venue):
     run_cli(*venue.sync("--kind", "bills"))
     venue.account.add_bill("BTC-USDT", now() - 2 * DAY)
     assert "bills: 1 new" in run_cli(*venue.sync("--kind", "bills", "--refetch")).stdout
+
+
+def test_what_the_library_logs_is_one_warning(capsys):
+    with reported():
+        for _ in range(2):
+            logging.getLogger("asyncperp").warning("a field is odd")
+    assert capsys.readouterr().err == "warning: a field is odd\n"

@@ -41,7 +41,7 @@ def expected(venue, readings):
     if venue == "wooxpro":
         families = "x-api, x-bm" if readings.header_family == "both" else readings.header_family
         return results | {
-            "header family": f"both, {families}",
+            "header family": families.removesuffix("-alone"),
             "a full reply keeps": readings.survivors,
             "end_time's second": "included whole" if readings.whole_seconds else "not included",
         }

@@ -1,6 +1,7 @@
 """What an archive holds, what it lacks, and how long there is to fetch it."""
 
 from datetime import datetime, timedelta
+from decimal import InvalidOperation
 from itertools import pairwise
 
 from attrs import frozen
@@ -9,6 +10,7 @@ from asyncperp._values.times import Span
 from asyncperp._venues.registry import VENUES
 from asyncperp._venues.venue import Venue
 from asyncperp.archive._database import PathLike, locate, reading
+from asyncperp.archive._errors import ArchiveError
 from asyncperp.archive._reconcile import Mismatch, reconcile
 from asyncperp.archive._spans import FOREVER, now
 from asyncperp.archive._store import Store
@@ -67,11 +69,14 @@ def status(path: PathLike) -> list[AccountStatus]:
     with reading(locate(path)) as connection:
         connection.execute("BEGIN")  # one snapshot, or a running sync could look like a mismatch
         store = Store(connection)
-        return [
-            _account(store, venue, account)
-            for venue in VENUES.values()
-            for account in store.accounts(venue)
-        ]
+        try:
+            return [
+                _account(store, venue, account)
+                for venue in VENUES.values()
+                for account in store.accounts(venue)
+            ]
+        except InvalidOperation:
+            raise ArchiveError(f"{path} has been altered: a volume is not a number") from None
 
 
 def _account(store: Store, venue: Venue, account: str) -> AccountStatus:

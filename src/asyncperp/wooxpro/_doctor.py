@@ -9,7 +9,7 @@ from typing import Any
 from asyncperp import AuthenticationError, Span, WooXProClient
 from asyncperp._values.times import SECOND
 from asyncperp._venues import findings
-from asyncperp._venues.findings import Connect, Doctor, Finding, Page, Verdict, unknown
+from asyncperp._venues.findings import Connect, Doctor, Finding, Page, unknown
 from asyncperp.wooxpro import Order
 
 _DAY = timedelta(days=1)
@@ -40,7 +40,7 @@ async def _survivors(page: Page, window: Span, kept: Sequence[Order]) -> Finding
     """Asks for each half of the window, and sees where the rows that were left out lie."""
     topic, times = "a full reply keeps", sorted(order.created_at for order in kept)
     left_out = []
-    if len(kept) >= _CAP:
+    if len(kept) >= 3:  # the venue may cut a reply shorter than it says
         middle, keys = times[len(times) // 2], {order.key for order in kept}
         for start, end in ((window.start, middle), (middle, window.end)):
             found = await page(start=start, end=end)
@@ -48,8 +48,10 @@ async def _survivors(page: Page, window: Span, kept: Sequence[Order]) -> Finding
     if not left_out:
         return unknown(topic, f"over {_CAP} orders of one contract")
     if max(left_out) <= times[0]:
-        return Finding(topic, "the newest rows")
-    return Finding(topic, "the oldest rows" if min(left_out) >= times[-1] else "arbitrary rows")
+        which = "the newest"
+    else:
+        which = "the oldest" if min(left_out) >= times[-1] else "arbitrary"
+    return Finding(topic, f"{which} rows, {len(kept)} of them")
 
 
 async def _last_second(page: Page, orders: Sequence[Order]) -> Finding:
@@ -63,20 +65,17 @@ async def _last_second(page: Page, orders: Sequence[Order]) -> Finding:
 
 
 async def _header_families(connect: Connect, venue: str, found: list[Finding]) -> dict[str, Any]:
-    refusals = {
-        family: await DOCTOR.refusal(connect(venue, header_family=family), AuthenticationError)
-        for family in ("both", "x-api", "x-bm")
-    }
-    accepted = [family for family, refusal in refusals.items() if refusal is None]
-    if not accepted:
-        raise refusals["both"] or AuthenticationError()
+    """A client finds a family that works by itself, so there is nothing to advise."""
+    async with connect(venue) as client:
+        await DOCTOR.probe(client)
     found.append(Finding("credentials", "accepted for reading"))
-    if "both" in accepted:
-        found.append(Finding("header family", ", ".join(accepted)))
-    else:
-        advice = f"{', '.join(accepted)}, but not both at once: use --header-family {accepted[0]}"
-        found.append(Finding("header family", advice, Verdict.WARN))
-    return {"header_family": accepted[0]}
+    alone = [
+        family
+        for family in ("x-api", "x-bm")
+        if not await DOCTOR.refusal(connect(venue, header_family=family), AuthenticationError)
+    ]
+    found.append(Finding("header family", ", ".join(alone) or "only both together"))
+    return {"header_family": alone[0]} if alone else {}
 
 
 DOCTOR = Doctor(probe=WooXProClient.balance, access=_header_families, rules=_rules)

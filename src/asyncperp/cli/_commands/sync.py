@@ -44,7 +44,8 @@ def sync(
     base_url: BaseUrl = None,
     redis: Redis = None,
     header_family: Annotated[
-        str | None, Option(metavar="NAME", help="The auth headers to send, if doctor advises it.")
+        str | None,
+        Option(metavar="NAME", help="Send only these auth headers, as doctor names them."),
     ] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only problems.")] = False,
 ) -> None:
