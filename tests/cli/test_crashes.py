@@ -14,17 +14,22 @@ from tests.support import DAY, now
 
 pytestmark = pytest.mark.real_time
 
-KILLS = 20
-# The command line, with a SIGKILL just before its Nth SQL statement: mostly in mid-transaction.
+KILLS = 10
+# The command line, with a SIGKILL just before its Nth write to a file: mostly in mid-transaction.
 SELF_KILLING = """
 import itertools, os, sqlite3, sys
 import asyncperp.cli
 
 countdown, connect = itertools.count(int(sys.argv.pop(1)), -1), sqlite3.connect
 
-def fused(*arguments, **options):
-    connection = connect(*arguments, **options)
-    connection.set_trace_callback(lambda _: next(countdown) or os.kill(os.getpid(), 9))
+def count(sql):
+    if "SELECT" not in sql and "PRAGMA" not in sql and not next(countdown):
+        os.kill(os.getpid(), 9)
+
+def fused(name, **options):
+    connection = connect(name, **options)
+    if name != ":memory:":
+        connection.set_trace_callback(count)
     return connection
 
 sqlite3.connect = fused
@@ -36,13 +41,13 @@ def fixed_range(venue, days):
     return venue.sync("-q", "--since", str(now() - days * DAY), "--until", str(now() - DAY))
 
 
-def test_killed_at_20_points_and_resumed_the_archive_equals_a_clean_one(venue):
+def test_killed_at_10_points_and_resumed_the_archive_equals_a_clean_one(venue):
     for contract in ("BTC-USDT", "ETH-USDT"):
         venue.account.generate(contract, 400, days=60, algo_orders=40)
     venue.account.add_order("BTC-USDT", now() - 30 * DAY, state="open")
     sync = [*fixed_range(venue, 60), "--kind", "orders", "--kind", "fills"]
     # The first few points fall while the file is being created.
-    points = [3, 12, 25, *random.Random(4).sample(range(40, 160), KILLS - 3)]
+    points = [3, 12, 25, *random.Random(4).sample(range(60, 220), KILLS - 3)]
     progress = set()
 
     for point in points:

@@ -45,7 +45,7 @@ def sync(
     redis: Redis = None,
     header_family: Annotated[
         str | None,
-        Option(metavar="NAME", help="Send only these auth headers, as doctor names them."),
+        Option(metavar="NAME", help="A family of auth headers that doctor names."),
     ] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only problems.")] = False,
 ) -> None:
