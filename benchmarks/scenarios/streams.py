@@ -107,7 +107,8 @@ async def _book_lags(
         versions[book.contract] = book.raw["tick"]["version"]
 
     async with _client(pusher) as client:
-        async with _consumed(client.market_stream(*contracts, book=True), take):
+        stream = client.market_stream(*contracts, book=True)
+        async with _consumed(stream, take):
             await asyncio.sleep(0.1)
             lags.clear()
             began, spent = time.monotonic(), time.process_time()
@@ -127,7 +128,8 @@ async def _fill_lags(pusher: Pusher) -> list[float]:
             arrivals.append(time.monotonic())
 
     async with HtxClient(*pusher.keys, base_url=pusher.simulator_url) as client:
-        async with _consumed(client.account_stream(CONTRACT), take):
+        stream = client.account_stream(CONTRACT)
+        async with _consumed(stream, take):
             order = await client.place_order(
                 CONTRACT,
                 side="buy",

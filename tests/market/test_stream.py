@@ -287,6 +287,24 @@ async def test_a_closed_candle_is_right_though_its_last_push_was_lost():
     assert bars(c for c in events if c.closed) == bars(market.candles(1, began, began + MINUTE))
 
 
+@pytest.mark.parametrize(
+    ("client_type", "period", "hours_ahead"),
+    [(HtxClient, "1d", 16), (HtxClient, "1w", 136), (WooXProClient, "1w", 144)],
+)
+async def test_a_long_candle_closes_when_the_venues_day_ends(client_type, period, hours_ahead):
+    sim = Simulator(clock_skew=hours_ahead * 3600 - 10)
+    ends = now() + timedelta(hours=hours_ahead)
+
+    async with listening(public(client_type, sim), candles=period) as events:
+        for _ in range(2):
+            sim.market(BTC).trade(1)
+            await asyncio.sleep(11)
+
+    length = timedelta(days=1 if period == "1d" else 7)
+    assert [(c.at, c.closed) for c in events[-2:]] == [(ends - length, True), (ends, False)]
+    assert not of(Gap, events)
+
+
 async def test_a_stalled_socket_closes_no_candle():
     sim = Simulator()
 

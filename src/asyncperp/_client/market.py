@@ -9,7 +9,7 @@ from asyncperp._client.base import Methods
 from asyncperp._history.history import Batch, History
 from asyncperp._history.series import Series
 from asyncperp._streams.market.stream import MarketStream, Wanted
-from asyncperp._streams.market.venue import PERIODS, Market, Price
+from asyncperp._streams.market.venue import PERIODS, Market, Price, venue_time
 from asyncperp._transport.session import Session
 from asyncperp._values import arguments as check
 from asyncperp._values.arguments import Moment
@@ -113,9 +113,7 @@ def _history(
     first, last = check.time_range(start, end)
 
     async def fetch(_: object) -> AsyncGenerator[Batch[T], None]:
-        if not session.clock.known:
-            await session.learn_time()
-        now, series = session.clock.now(), await describe(asyncio.Lock())
+        now, series = await venue_time(session), await describe(asyncio.Lock())
         async with aclosing(series.batches(first, last, now)) as batches:
             async for batch in batches:
                 yield batch

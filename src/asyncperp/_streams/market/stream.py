@@ -12,7 +12,7 @@ from asyncperp._streams.market.candles import CandleFeed
 from asyncperp._streams.market.feed import Context, Feed, LatestFeed
 from asyncperp._streams.market.mailbox import Mailbox, MarketEvent
 from asyncperp._streams.market.trades import TradeFeed
-from asyncperp._streams.market.venue import Market
+from asyncperp._streams.market.venue import Market, venue_time
 from asyncperp._streams.protocol import Frame, SocketProtocol
 from asyncperp._streams.socket import Socket
 from asyncperp._transport.session import Session
@@ -95,8 +95,8 @@ class MarketStream:
         check.require(not self._entered, "a stream can be entered once: call market_stream again")
         session, self._entered, self._life = self._session, True, self._session.life
         try:
-            if self._wanted.follows_time and not session.clock.known:
-                await session.learn_time()
+            if self._wanted.follows_time:
+                await venue_time(session)
             self._connect()
             await asyncio.wait([self._spawn(socket.open()) for socket in self._sockets])
             self._life.check()

@@ -116,6 +116,13 @@ async def fetch(
     raise Reply(UNUSABLE, message=f"unexpected reply ({problem})").error(endpoint)
 
 
+async def venue_time(session: Session) -> datetime:
+    """Signed calls keep the clock right. Without them it may be as old as the client."""
+    if session.dialect.key is None or not session.clock.known:
+        await session.learn_time()
+    return session.clock.now()
+
+
 def number(value: object) -> Decimal:
     return _present(read_decimal(value))
 
