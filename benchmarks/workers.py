@@ -37,10 +37,13 @@ async def watch(workers: list[Child], until: float) -> None:
 def _main(pipe: Connection, login: Login, redis_url: str | None) -> None:
     htx = login.client(limiter=RedisLimiter(redis_url) if redis_url else None)
 
-    async def work(start: float) -> None:
-        await asyncio.sleep(start - time.monotonic())
+    async def over_and_over() -> None:
         while True:
             await backfill(htx, login)
+
+    async def work(start: float) -> None:
+        await asyncio.sleep(start - time.monotonic())
+        await asyncio.gather(over_and_over(), over_and_over())  # one's end is no lull for the other
 
     pipe.send("ready")
     asyncio.run(work(pipe.recv()))

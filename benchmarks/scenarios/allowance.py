@@ -14,7 +14,9 @@ from benchmarks.workers import ready_workers, start_at, watch
 from benchmarks.workloads import READ_INTERVAL, Reads, backfill, strategy
 
 _SECONDS = 22
-_FILLS = 55_000  # more pages than the limit lets through in that time
+_LONG_HISTORY = 55_000
+# Workers repeat a short history, so that the limit sets their pace and not the simulator's CPU.
+_FILLS = 1000
 _LEAST_USE = 0.95
 _LEAST_USE_WITH_A_KILL = 0.93
 _LONGEST_WAIT = 0.250
@@ -26,7 +28,7 @@ _STAGGER = 0.7  # so that the accounts' bursts do not all want the processor at 
 
 async def backfill_alone() -> list[Result]:
     with running_venue() as venue:
-        login = venue.open(fills=_FILLS)
+        login = venue.open(fills=_LONG_HISTORY)
         async with login.client() as htx:
             ids = await backfill(htx, login)
         calls, held = venue.calls(login), [row["id"] for row in venue.held(login, "fills")]
@@ -109,7 +111,7 @@ async def fleet() -> list[Result]:
 async def fleet_through_redis() -> list[Result]:
     """Redis dies just after a burst, when the most permits are out, and comes back empty."""
     with running_venue() as venue:
-        login = venue.open(fills=5000)
+        login = venue.open(fills=_FILLS)
         async with running_redis(venue) as redis:
             with ready_workers([login] * 16, redis.url) as workers:
                 start_at(start := time.monotonic(), *workers)

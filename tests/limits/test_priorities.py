@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from asyncperp import HtxClient
+from asyncperp import HtxClient, Limiter
 from asyncperp._limits.allowance import Allowance
 from asyncperp._limits.ledger import Outcome
 from asyncperp.events import Waited
@@ -21,15 +21,17 @@ class Account:
 
     def __init__(self, seed=0):
         self.random, self.arrivals, self.fetches = random.Random(seed), [], []
-        self.allowance = Allowance(None, "htx", "key", "1", None)
+        self.allowance = Allowance(Limiter(), "htx", "key", "1", None)
 
     async def call(self, turn=None):
         started = time.monotonic()
         permit = await self.allowance.acquire(READ, turn, 30, summed=False)
         waited, trip = time.monotonic() - started, self.random.uniform(0.03, 0.05)
         self.arrivals.append(time.monotonic() + trip * self.random.random())
-        await asyncio.sleep(trip)
-        permit.release(Outcome(hold=READ.period))
+        try:
+            await asyncio.sleep(trip)
+        finally:
+            permit.release(Outcome(hold=READ.period))
         return waited
 
     def backfill(self, width):
@@ -68,6 +70,18 @@ async def test_a_strategy_may_start_at_any_moment_of_a_backfill(start, width):
 
     assert max(waits) <= 0.02
     assert account.used() >= 0.95
+
+
+async def test_processes_take_equal_turns_and_waste_little():
+    processes = [Account(seed) for seed in range(4)]
+    for process in processes:
+        process.backfill(90)
+    await asyncio.sleep(22)
+    together = Account()
+    together.arrivals = [at for process in processes for at in process.arrivals]
+
+    assert together.used() >= 0.95
+    assert min(len(process.arrivals) for process in processes) > len(together.arrivals) / 5
 
 
 @pytest.mark.parametrize(("interval", "at_once"), [(0.1, 1), (0.3, 1), (2, 3), (1, 2), (3, 5)])
