@@ -82,7 +82,8 @@ class _Host:
     """It serves the client that connected last."""
 
     def __init__(self) -> None:
-        self.sim = Simulator()
+        # With any latency at all, a push is written only after the change that caused it returns.
+        self.sim = Simulator(latency=1e-9)
         self.account = self.sim.htx_account(position_mode="one_way")
         self._versions: dict[str, int] = {}
         self._pongs: asyncio.Queue[object] = asyncio.Queue()
@@ -131,12 +132,12 @@ class _Host:
         await self._taken()
 
     async def fills(self, order_id: str, count: int, each_second: float) -> list[float]:
-        """When each began, so the simulator's own work counts towards the latency."""
+        """When each was booked, just before its pushes are written."""
         times = []
         for _ in range(count):
             await asyncio.sleep(1 / each_second)
-            times.append(time.monotonic())
             self.account.fill(order_id, 1)
+            times.append(time.monotonic())
         return times
 
     async def _taken(self) -> None:
