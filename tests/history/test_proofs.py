@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import random
 import time
 from datetime import timedelta
 
@@ -252,3 +253,25 @@ async def test_a_wooxpro_page_from_exactly_ninety_days_ago(with_end):
     )
 
     assert ids(page) == [added]
+
+
+@pytest.mark.parametrize("cap", [200, 7])
+async def test_wooxpro_fills_of_one_sweep_that_share_their_ids(cap):
+    second = int(time.time() - 3600)
+    fills = [
+        {"trade_id": n, "order_id": n, "create_time": (second + 2 * n) * 1000, "price": price}
+        for n in range(1, 21)
+        for price in ("5", "5", "6")
+    ]
+    draw = random.Random(cap)
+
+    def venue(request):
+        first, last = (int(request.url.params[name]) for name in ("start_time", "end_time"))
+        rows = [fill for fill in fills if first <= fill["create_time"] // 1000 <= last]
+        data = draw.sample(rows, min(cap, len(rows)))
+        return httpx.Response(200, json={"code": 1000, "data": data})
+
+    found = await mocked(WooXProClient, venue).fill_history(BTC, start=now() - DAY)
+
+    assert [fill.raw for fill in found] == fills
+    assert [fill.key for fill in found[:3]] == ["1:1", "1:1:1", "1:1:2"]

@@ -50,26 +50,28 @@ class CappedPager(Generic[T]):
             first, last = plan.window(low)
             asked = self._span(first, last, window)
             page = await ask(asked)
-            rows |= {seen.key: seen for seen in page}
             filed |= {seen.key: ticks(seen.filed, self.tick) for seen in page}
             short = len(page) < max(_LEAST_CAP, min(self.cap, self.gauge.longest))
             if self._ignores_bounds(page, asked, left, short=short):
+                rows |= {seen.key: seen for seen in page}
                 gaps.append(left)  # no window will do better
                 plan.low = plan.high
                 break
             divisible = last - first > 1 and any(first - 1 <= filed[s.key] <= last for s in page)
             full = divisible and (not short or is_round(len(page)))
-            if full:
+            plan.record(low, filed.values(), full=full)
+            if full:  # its rows will come again, and a cut reply may number twins wrongly
                 plan.cap = min(self.cap, len(page))
-            elif not short:
+                continue
+            rows |= {seen.key: seen for seen in page}
+            if not short:
                 crowds.append((asked, len(page)))
             elif len(page) >= _LEAST_CAP:
                 claims.append(self.gauge.claim(len(page)))
-            plan.record(low, filed.values(), full=full)
         for claim in claims:
             if not await self.gauge.upholds(claim):
                 return [window]  # the cap has fallen, and the gauge now knows it
-        gaps += [span for span, count in crowds if self._was_cut(count, len(rows))]
+        gaps += [span for span, count in crowds if self._was_cut(count, len(filed))]
         if plan.low < plan.high:
             return _in_parts(window, left, list(rows.values()), tuple(gaps))
         return [Piece(window, list(rows.values()), tuple(gaps))]

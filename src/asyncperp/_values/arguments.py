@@ -140,6 +140,10 @@ def keywords(given: Iterable[str], allowed: type) -> None:
 
 def choice(name: str, value: object, options: Iterable[T]) -> T:
     """One of some enum members or strings, by value or by name, in any case."""
+    if isinstance(value, str):  # the usual case, and on the way of every order
+        for option in options:
+            if option == value:
+                return option
     given = native(value)
     spelled = str(denoised(given) if isinstance(given, float) else given).strip().lower()
     names = []

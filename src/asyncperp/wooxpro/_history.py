@@ -3,7 +3,8 @@
 import asyncio
 from collections import Counter
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from decimal import Decimal
 from functools import partial
 from itertools import product
 from typing import Any
@@ -102,7 +103,7 @@ class HistoryMethods(Methods):
         account: TradingAccount | None = None,
     ) -> list[Fill]:
         params = scope(symbol_of(contract), account) | _bounds(self._session, start, end, SECOND)
-        return await self._session.call(api.FILL_HISTORY, params)
+        return _numbered(await self._session.call(api.FILL_HISTORY, params))
 
     async def bill_history_page(
         self,
@@ -122,7 +123,7 @@ class HistoryMethods(Methods):
 def fetch_fills(
     session: Session, params: dict[str, Any], start: Moment | None, end: Moment | None
 ) -> History[Fill]:
-    return fetch_history(session, api.FILL_HISTORY, TRADING, [params], start, end)
+    return fetch_history(session, api.FILL_HISTORY, TRADING, [params], start, end, refine=_numbered)
 
 
 async def hides_open_orders(
@@ -194,3 +195,17 @@ def _counted(bills: list[Bill]) -> list[Bill]:
             bills[index] = evolve(bill, occurrence=earlier)
         seen[bill.key] += 1
     return bills
+
+
+def _numbered(fills: list[Fill]) -> list[Fill]:
+    """A sweep's fills may share their ids and time. Sorted, they number alike in every reply."""
+    seen: Counter[tuple[str, datetime]] = Counter()
+    for index, fill in sorted(enumerate(fills), key=lambda pair: _amounts(pair[1])):
+        if earlier := seen[fill.key, fill.created_at]:
+            fills[index] = evolve(fill, occurrence=earlier)
+        seen[fill.key, fill.created_at] += 1
+    return fills
+
+
+def _amounts(fill: Fill) -> list[Decimal | int]:
+    return [amount or 0 for amount in (fill.price, fill.vol, fill.paid_fees, fill.realised_profit)]

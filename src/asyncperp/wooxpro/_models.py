@@ -127,10 +127,13 @@ class Fill(Model):
     realised_profit: Decimal | None = None
     paid_fees: Decimal | None = None
     account: str | None = None
+    occurrence: int = 0
+    """Counts the fills of one sweep that share their ids. It is asyncperp's, not the venue's."""
 
     @property
     def key(self) -> str:
-        return f"{self.trade_id}:{self.order_id}"  # both sides of a self-trade may share its id
+        ids = f"{self.trade_id}:{self.order_id}"  # both sides of a self-trade may share its id
+        return f"{ids}:{self.occurrence}" if self.occurrence else ids
 
     @property
     def fee_paid(self) -> Decimal | None:

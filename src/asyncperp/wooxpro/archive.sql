@@ -35,3 +35,6 @@ CREATE TABLE wooxpro_bills (
     PRIMARY KEY (account_id, contract, key)
 );
 CREATE INDEX wooxpro_bills_by_time ON wooxpro_bills (created_at);
+
+-- Format 2
+ALTER TABLE wooxpro_fills ADD COLUMN occurrence INTEGER DEFAULT 0;
