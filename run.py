@@ -13,6 +13,7 @@ COMMANDS = {
     # name: (the extras it needs, what it runs)
     "demo": ("", ["asyncperp", "demo"]),
     "test": ("[dev]", ["pytest"]),
+    "soak": ("", ["tests.soak"]),
     "ruff": ("[dev]", ["ruff"]),
     "mypy": ("[dev]", ["mypy"]),
     "bench": ("[bench]", ["benchmarks"]),
