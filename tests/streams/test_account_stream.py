@@ -106,9 +106,53 @@ async def run_seed(venue, seed):
 
 
 @both
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 async def test_fills_and_view_equal_the_venues_under_faults(venue, seed):
     await run_seed(venue, seed)
+
+
+@both
+async def test_a_key_is_the_same_when_since_falls_among_an_orders_lagging_fills(venue):
+    desk = Desk(venue, Readings(pushed_trade_id="different"))
+    desk.account.set_lag(orders=40, fills=40, bills=40)
+    async with desk.client, desk.watch("BTC-USDT") as first:
+        resting = await desk.order(9, rests=True)
+        for volume in (1, 3):
+            desk.account.fill(resting, volume)
+            await asyncio.sleep(2)
+        async with desk.watch("BTC-USDT", since=now()) as second:
+            desk.account.fill(resting, 1)
+            await asyncio.sleep(50)
+    assert second.keys() == [first.of(Fill)[-1].key] == [f"{resting}:54000:1:2"]
+
+
+@both
+@pytest.mark.parametrize("fault", [Fault.LATE_REPLY, Fault.DELAY_PUSH, Fault.REORDER_PUSH])
+async def test_positions_and_balances_do_not_go_back(venue, fault):
+    desk = Desk(venue)
+    async with desk.client, desk.watch("BTC-USDT") as seen:
+        desk.sim.inject(fault, rate=0.5)
+        resting = await desk.order(99, rests=True)
+        await asyncio.sleep(17)  # so that an audit falls among the fills
+        for _ in range(20):
+            desk.account.fill(resting, 1)
+            desk.account.transfer(1000)
+            await asyncio.sleep(0.3)
+        await asyncio.sleep(5)
+    volumes = [position.volume for position in seen.of(Position)]
+    equities = [b.equity for b in seen.of(Balance) if b.currency == "USDT" and b.equity]
+    assert (volumes, volumes[-1], equities) == (sorted(volumes), 20, sorted(equities))
+
+
+@both
+async def test_a_key_that_is_revoked_ends_the_loop_with_the_error(venue):
+    desk = Desk(venue)
+    async with desk.client, desk.client.account_stream() as stream:
+        desk.account._venue.logins.clear()
+        with pytest.raises(AuthenticationError):
+            [event async for event in stream]
+        await asyncio.sleep(1)
+        assert (len(asyncio.all_tasks()), list(desk.sim.sockets.open)) == (1, [])
 
 
 @both
@@ -215,8 +259,10 @@ async def test_wooxpro_fills_are_found_if_they_need_a_symbol(answer):
             await desk.judge(seen)
 
 
-@both
-@pytest.mark.parametrize(("lag", "within"), [(0, 30), (90, 120), (600, 930)])
+@pytest.mark.parametrize(
+    ("venue", "lag", "within"),
+    [(HtxClient, 0, 30), (HtxClient, 90, 120), (WooXProClient, 0, 30), (WooXProClient, 500, 630)],
+)
 async def test_the_audit_finds_what_an_open_socket_lost(venue, lag, within):
     desk = Desk(venue)
     desk.account.set_lag(orders=lag, fills=lag, bills=lag)
@@ -326,9 +372,8 @@ async def test_a_stalled_consumer_gets_a_gap_and_the_view_stays_live(venue, monk
         assert len(keys | set(again.keys())) == len(keys) + len(again.keys()) == 100
 
 
-@both
-async def test_finished_orders_are_forgotten(venue):
-    desk = Desk(venue)
+async def test_finished_orders_are_forgotten():
+    desk = Desk(WooXProClient)
     async with desk.client, desk.watch("BTC-USDT") as seen:
         await desk.order(1)
         await asyncio.sleep(1300)

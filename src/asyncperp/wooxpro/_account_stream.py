@@ -144,7 +144,7 @@ class _Source:
         self, endpoint: Endpoint[list[A]], convert: Callable[[A], Report], active: Collection[str]
     ) -> Found[Report]:
         async def listed(symbol: str | None) -> Found[Report]:
-            listing = list_open(self._session, endpoint, scope(symbol))
+            listing = list_open(self._session, endpoint, scope(symbol), turn=self._turn)
             return await found(listing, convert)
 
         orders = await listed(self._only)

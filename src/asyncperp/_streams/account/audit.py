@@ -72,6 +72,8 @@ class Auditor:
         active = {*held, *ledger.contracts, *source.named}
         deep = self._deeply_swept is None or began - self._deeply_swept >= _DEEP_EVERY
         start = self._start(self._deeply_swept, _DEEP_OVERLAP) if deep else self._start(self._swept)
+        # Algo orders have no fills, so a replay has no use for those of the past.
+        recently = self._start(self._swept) if self._swept else began - _BEFORE_CREATION
         opens: Found[Report] = Found()
         finished: Found[Report] = Found()
         fills: Found[Fill] = Found()
@@ -80,7 +82,7 @@ class Auditor:
                 [
                     _into(opens, source.open_orders(active)),
                     _into(fills, source.fills(start)),
-                    _into(finished, source.finished_algo_orders(self._start(self._swept))),
+                    _into(finished, source.finished_algo_orders(recently)),
                 ]
             )
             active |= {fill.contract for fill in fills.rows if fill.contract}
