@@ -69,7 +69,7 @@ class Desk:
 
     async def judge(self, seen, before=None):
         """`before` holds the fills from before the stream."""
-        assert seen.of(Gap) == []
+        assert not seen.of(Gap), seen.of(Gap)
         assert seen.sizes() == self.true_fills() - (before or Counter())
         assert len(set(seen.keys())) == len(seen.keys())
         assert isinstance(seen.of(Live, Stale)[-1], Live)

@@ -201,6 +201,22 @@ async def test_entering_loads_the_state_and_replays_no_fill(venue):
 
 
 @both
+@pytest.mark.parametrize("fault", [Fault.DELAY, Fault.LATE_REPLY])
+async def test_a_fill_during_the_loading_comes_once(venue, fault):
+    desk = Desk(venue)
+    async with desk.client:
+        resting = await desk.order(5, rests=True)
+        desk.account.fill(resting, 1)
+        before = desk.true_fills()
+        desk.sim.inject(fault, path="open", times=8, seconds=1)
+        asyncio.get_running_loop().call_later(0.5, desk.account.fill, resting, 1)
+        async with desk.watch() as seen:
+            await asyncio.sleep(25)
+            await desk.judge(seen, before)
+    assert seen.keys() == [f"{resting}:54000:1:2"]
+
+
+@both
 async def test_a_fill_beats_the_reply_and_a_closed_position_leaves_the_view(venue):
     desk = Desk(venue)
     async with desk.client, desk.watch() as seen:

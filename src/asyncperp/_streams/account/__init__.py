@@ -1,1 +1,1 @@
-"""The account stream. Only `audit` and `stream` do I/O, and nothing here knows a venue."""
+"""The account stream. Only `audit` and `follower` do I/O, and nothing here knows a venue."""

@@ -21,6 +21,7 @@ from asyncperp.errors import (
 )
 from asyncperp.unified import Fill, Gap
 
+A = TypeVar("A")
 T = TypeVar("T")
 
 # Rows reach history late, so each audit reads this far behind the last one. Now and then it
@@ -80,14 +81,14 @@ class Auditor:
         try:
             await together(
                 [
-                    _into(opens, source.open_orders(active)),
-                    _into(fills, source.fills(start)),
-                    _into(finished, source.finished_algo_orders(recently)),
+                    _into(opens, source.open_orders, active),
+                    _into(fills, source.fills, start),
+                    _into(finished, source.finished_algo_orders, recently),
                 ]
             )
             active |= {fill.contract for fill in fills.rows if fill.contract}
             turns = self._turns(set(filter(self.follows, active)), thorough=thorough)
-            await together(_into(finished, self._scan(contract)) for contract in turns)
+            await together(_into(finished, self._scan, contract) for contract in turns)
         except AsyncPerpError:
             if self._swept:  # what did come is still good
                 self._take(opens.rows + finished.rows, fills.rows)
@@ -194,5 +195,7 @@ class Auditor:
         self._outbox.put(Gap(kind=kind, reason=reason, start=span.start, end=span.end))
 
 
-async def _into(total: Found[T], reading: Awaitable[Found[T]]) -> None:
-    total.add(await reading)
+async def _into(total: Found[T], read: Callable[[A], Awaitable[Found[T]]], argument: A) -> None:
+    """Rows that arrive during a fetch can spoil its proof, so a gap must show twice."""
+    first = await read(argument)
+    total.add(await read(argument) if first.gaps else first)
