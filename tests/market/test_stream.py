@@ -375,3 +375,34 @@ def test_bad_arguments_are_refused_at_once(contracts, wanted, complaint):
 async def test_a_stream_must_be_entered():
     with pytest.raises(InvalidRequestError, match="async with"):
         await anext(public(HtxClient, Simulator()).market_stream(BTC, book=True))
+
+
+async def test_a_frame_that_is_read_late_does_not_close_a_candle(clock):
+    sim = Simulator(latency=0.02)
+    market = sim.market(BTC)
+
+    async with listening(public(WooXProClient, sim), candles="1m") as events:
+        await asyncio.sleep(50.2)
+        market.trade(1)
+        sim.sockets.drop()
+        market.trade(2)
+        clock.elapsed += 13  # the process stands still, past the candle's end
+        await asyncio.sleep(10)
+
+    assert [candle for candle in of(Candle, events) if candle.closed] == []
+    assert [gap.kind for gap in of(Gap, events)] == ["candles"]
+
+
+async def test_a_gap_in_trades_covers_the_time_that_the_machine_slept():
+    sim = Simulator(latency=0.02)
+    client = public(WooXProClient, sim)
+
+    async with listening(client, BTC, "ETH-USDT", trades=True) as events:
+        sim.sockets.drop()
+        sim.clock_skew += 600  # as after a sleep, through which the monotonic clock stood still
+        sim.market(BTC).trade(1)
+        await asyncio.sleep(5)
+
+    gaps = [gap for gap in of(Gap, events) if gap.contract == "BTCUSDT"]
+    assert covered(gaps, "trades", sim.market(BTC).trades[-1].at)
+    assert sum(call.method == "GET" for call in sim.calls) == 2  # the time, on entering and now

@@ -5,7 +5,8 @@ that arrives well after its end.
 """
 
 import asyncio
-from datetime import datetime, timedelta
+import time
+from datetime import datetime
 
 from attrs import evolve
 
@@ -17,8 +18,8 @@ from asyncperp._values.times import Span
 from asyncperp.errors import AsyncPerpError
 from asyncperp.unified import Candle, Gap
 
-_LAST_PUSH = timedelta(seconds=2)
-"""How long after a candle's end its last push may leave the venue."""
+_LAST_PUSH = 2.0
+"""How many seconds after a candle's end its last push may leave the venue."""
 
 
 class CandleFeed(Feed):
@@ -31,6 +32,8 @@ class CandleFeed(Feed):
         self._pushed: dict[datetime, Candle] = {}
         self._closing: asyncio.Task[None] | None = None
         self._interrupted = False
+        self._last_push_by: dict[datetime, float] = {}
+        """For the candle that has just ended, by the monotonic clock."""
 
     def push(self, frame: Frame) -> None:
         for candle in self.channel.read(frame):
@@ -41,11 +44,20 @@ class CandleFeed(Feed):
                 self._advance()
 
     def tick(self) -> None:
-        """Closes a candle that no trade has followed."""
-        if self._pushed and not (self._closing or self._interrupted):
-            end = max(self._pushed) + self._step
-            if self._context.clock.at(self.socket.heard) >= end + _LAST_PUSH:
-                self._close_until(end)
+        """Closes a candle that no trade has followed, once the socket has outlived it.
+
+        A frame that is read after the process stood still may be old, so the wait for a last push
+        counts from when we were seen to be running again.
+        """
+        if not self._pushed or self._closing or self._interrupted or not self.socket.is_up:
+            return
+        end = max(self._pushed) + self._step
+        if self._context.clock.now() < end:
+            return
+        if end not in self._last_push_by:
+            self._last_push_by = {end: time.monotonic() + _LAST_PUSH}
+        if self.socket.heard >= self._last_push_by[end]:
+            self._close_until(end)
 
     def lose(self, reason: str) -> None:
         if self._closing:

@@ -1,7 +1,10 @@
 """One topic of one contract, between its socket and the mailbox."""
 
 import asyncio
+import math
+import time
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -12,10 +15,33 @@ from asyncperp._streams.market.venue import Channel, Market
 from asyncperp._streams.protocol import Frame
 from asyncperp._streams.socket import Socket
 from asyncperp._transport.clock import VenueClock
+from asyncperp._transport.session import Session
+from asyncperp._values.times import SECOND
+from asyncperp.errors import AsyncPerpError
 from asyncperp.unified import Funding, Mark, Quote
 
 RECOVERY = 10.0
 """Seconds that fetching what was missed may take, before it is reported as a gap instead."""
+
+
+class TimeCheck:
+    """Asks for the venue's time after an outage, with one call for all the feeds of a stream.
+
+    Our idea of that time errs early, and by as long as the machine slept, if that was the cause.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._turn, self._asked = session, asyncio.Lock(), -math.inf
+
+    async def after(self, moment: float) -> datetime:
+        """A time of the venue's that is no earlier than a monotonic one, if the venue answers."""
+        with suppress(AsyncPerpError, TimeoutError):
+            async with asyncio.timeout(RECOVERY), self._turn:
+                if self._asked < moment:
+                    asked = time.monotonic()
+                    await self._session.learn_time()
+                    self._asked = asked
+        return self._session.clock.now() + SECOND  # a venue may tell whole seconds only
 
 
 @frozen
@@ -28,6 +54,8 @@ class Context:
     spawn: Callable[[Coroutine[Any, Any, None]], "asyncio.Task[None]"]
     opened: datetime
     """What happened before this is not news."""
+
+    time_check: TimeCheck
 
 
 class Feed:

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from asyncperp._streams.market.book import BookFeed
 from asyncperp._streams.market.candles import CandleFeed
-from asyncperp._streams.market.feed import Context, Feed, LatestFeed
+from asyncperp._streams.market.feed import Context, Feed, LatestFeed, TimeCheck
 from asyncperp._streams.market.mailbox import Mailbox, MarketEvent
 from asyncperp._streams.market.trades import TradeFeed
 from asyncperp._streams.market.venue import Market, venue_time
@@ -131,7 +131,8 @@ class MarketStream:
 
     def _connect(self) -> None:
         session, market = self._session, self._market
-        context = Context(market, self._mailbox, session.clock, self._spawn, session.clock.now())
+        clock, time_check = session.clock, TimeCheck(session)
+        context = Context(market, self._mailbox, clock, self._spawn, clock.now(), time_check)
         feeds = [feed for code in self._contracts for feed in self._wanted.feeds(context, code)]
         self._path = feeds[-1].channel.protocol.path.partition("?")[0]
         by_protocol: defaultdict[SocketProtocol, list[Feed]] = defaultdict(list)

@@ -78,13 +78,14 @@ class TradeFeed(Feed):
         self._unaudited -= count
 
     async def _recover(self, held: list[Trade]) -> None:
-        resumed = self._context.clock.now()
+        resumed = time.monotonic()
         fetched, problem = await self._fetch(held)
         if fetched and fetched[0].at >= self._newest and fetched[0].trade_id not in self._seen:
             self._gap("the venue's list of trades does not reach back that far", fetched[0].at)
         self._catch_up(fetched)
         if problem:
-            self._gap(problem, max(resumed, held[0].at) if held else resumed)
+            until = await self._context.time_check.after(resumed)
+            self._gap(problem, max(until, held[0].at) if held else until)
         self._deliver(held)
         self._held = None
         super().resume()
