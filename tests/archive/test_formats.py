@@ -51,7 +51,7 @@ def upgrade(db):
 @every_table
 def test_every_field_of_a_model_has_a_column(venue, kind):
     table = _schema.tables(_schema.VERSION)[venue.table(kind)]
-    assert set(_rows.model_columns(table.columns)) == set(_arrow._fields(kind.model)), (
+    assert set(_rows.model_columns(table.columns)) == set(_arrow.columns_of(kind.model)), (
         "A model has changed: add its column to the venue's archive.sql, as archive/schema.sql says"
     )
 

@@ -12,6 +12,7 @@ from asyncperp._history.history import Batch
 from asyncperp._values import arguments as check
 from asyncperp._values.models import Model
 from asyncperp._values.times import Span
+from asyncperp._venues.books import Books
 from asyncperp._venues.findings import Doctor
 from asyncperp.errors import InvalidRequestError
 
@@ -48,6 +49,9 @@ class Kind:
     own_fields: tuple[str, ...] = ()
     """The model's fields that are asyncperp's own, and so are not in `raw`."""
 
+    unified_hint: str = "NULL"
+    """SQL for the argument that the `.unified()` of a row, `t`, needs. Null if it needs none."""
+
 
 class Tally(NamedTuple):
     """SQL that checks an order, `o`, against each of its fills, `f`."""
@@ -82,6 +86,12 @@ class Venue:
     kinds: tuple[Kind, ...]
     tally: Tally | None = None
     """`None` if it has no fills."""
+
+    books: Books | None = None
+    """`None` if it has no bills."""
+
+    successor: str = ""
+    """The venue whose tables may hold the same orders of the same accounts."""
 
     retention: timedelta | None
     spell: Callable[[str], str]

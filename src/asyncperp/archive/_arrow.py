@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from types import ModuleType, NoneType, UnionType
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 import attrs
 
 from asyncperp._values import arguments as check
-from asyncperp.archive._columns import ENCODERS, ColumnType
+from asyncperp.archive._columns import ENCODERS, Column, ColumnType
 from asyncperp.archive._errors import ArchiveError
 
 if TYPE_CHECKING:
@@ -90,26 +90,30 @@ def to_arrow(rows: Iterable[Any]) -> "pyarrow.Table":
         f"rows must be models of one class, not {', '.join(sorted(c.__name__ for c in classes))}",
     )
     arrays = {}
-    for name, kind in _fields(*classes) if classes else ():
+    for name, kind in columns_of(*classes) if classes else ():
         values = (getattr(model, name) for model in models)
         stored = [None if value is None else ENCODERS[kind](value) for value in values]
-        arrays[name] = arrow_array(stored, kind, arrow_type(kind, _extent(stored)))
+        arrays[name] = arrow_array(stored, kind, arrow_type(kind, extent_of(stored)))
     return arrow.table(arrays)
 
 
-def _fields(model: type) -> Iterable[tuple[str, ColumnType]]:
+def columns_of(model: type) -> list[Column]:
     """Nested models and `raw` have no column."""
+    found = {}
     for field in attrs.fields(model):
-        options = get_args(field.type) if isinstance(field.type, UnionType) else (field.type,)
+        is_union = get_origin(field.type) in (UnionType, Union)
+        options = get_args(field.type) if is_union else (field.type,)
         first, *others = (option for option in options if option is not NoneType)
+        first = str if get_origin(first) is Literal else first
         bases = [base for base in _TYPES if isinstance(first, type) and issubclass(first, base)]
         if bases:
-            yield field.name, ColumnType.TEXT if others else _TYPES[bases[0]]
+            found[field.name] = ColumnType.TEXT if others else _TYPES[bases[0]]
     if hasattr(model, "fee_paid"):
-        yield "fee_paid", ColumnType.DECIMAL
+        found["fee_paid"] = ColumnType.DECIMAL
+    return list(map(Column._make, found.items()))
 
 
-def _extent(stored: Sequence[Any]) -> Extent:
+def extent_of(stored: Sequence[Any]) -> Extent:
     texts = [value.lstrip("-").partition(".") for value in stored if isinstance(value, str)]
     return Extent(
         max((len(whole) for whole, _, _ in texts), default=0),

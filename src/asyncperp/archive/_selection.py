@@ -1,13 +1,15 @@
 """The rows that an export asks for, and the gaps among them."""
 
+import sqlite3
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asyncperp import HistoryWarning
 from asyncperp._values.times import EPOCH, MILLISECOND, Span, ticks
+from asyncperp._venues.books import Books
 from asyncperp._venues.venue import Kind, Venue
 from asyncperp.archive._arrow import Extent
 from asyncperp.archive._columns import Column, ColumnType
@@ -29,53 +31,82 @@ class Selection:
     since: datetime | None
     until: datetime | None
     raw: bool
+    unless_in: Venue | None = None
+    """Orders that are also held under this venue are left out."""
 
     @property
     def columns(self) -> list[Column]:
         hidden = {"key"} if self.raw else {"key", "raw"}
         return [c for c in self.store.columns(self.venue.table(self.kind)) if c.name not in hidden]
 
+    @property
+    def books(self) -> Books:
+        assert self.venue.books
+        return self.venue.books
+
     def pages(self) -> Iterator[list[tuple[Any, ...]]]:
+        return self.read([column.name for column in self.columns])
+
+    def read(self, what: list[str]) -> Iterator[list[tuple[Any, ...]]]:
         """Oldest first. No lock is held between pages, so a slow reader cannot hold up a sync."""
-        names = ", ".join(column.name for column in self.columns)
-        after = (ticks(self.since or EPOCH), "", "", "")
-        while page := self._select(f"{_ORDER}, {names}", after, f"ORDER BY {_ORDER} LIMIT {_PAGE}"):
+        names, after = ", ".join([_ORDER, *what]), self._beginning
+        while page := self._select(names, after, f"ORDER BY {_ORDER} LIMIT {_PAGE}"):
             after = page[-1][:4]
             page = [row[4:] for row in page]
             yield page
 
+    def between(self, what: list[str], start: int, end: int) -> sqlite3.Cursor:
+        """The rows of some milliseconds inside the range, in no particular order."""
+        return self._query(", ".join(what), "created_at >= ? AND created_at < ?", [start, end])
+
+    def first_time(self, account: str) -> list[int]:
+        """When the account's first row was created, if it has any."""
+        own = evolve(self, accounts=[account])
+        found = own._select("created_at", self._beginning, "ORDER BY created_at LIMIT 1")
+        return [at for (at,) in found]
+
+    def last_time(self) -> list[int]:
+        found = self._select("created_at", self._beginning, "ORDER BY created_at DESC LIMIT 1")
+        return [at for (at,) in found]
+
     def extents(self) -> list[Extent]:
         measures = [measure for column in self.columns for measure in _measures(column)]
-        [found] = self._select(", ".join(measures), (ticks(self.since or EPOCH), "", "", ""))
+        [found] = self._select(", ".join(measures), self._beginning)
         numbers = [number or 0 for number in found]
         return [Extent._make(numbers[at : at + 3]) for at in range(0, len(numbers), 3)]
 
+    @property
+    def _beginning(self) -> tuple[Any, ...]:
+        return ticks(self.since or EPOCH), "", "", ""
+
     def _select(self, what: str, after: tuple[Any, ...], tail: str = "") -> list[Any]:
-        table = self.venue.table(self.kind)
-        conditions = [f"created_at >= ? AND ({_ORDER}) > (?, ?, ?, ?) AND created_at < ?"]
+        times = f"created_at >= ? AND ({_ORDER}) > (?, ?, ?, ?) AND created_at < ?"
         values = [after[0], *after, ticks(self.until or FOREVER)]
+        return self._query(what, times, values, tail).fetchall()
+
+    def _query(self, what: str, times: str, values: list[Any], tail: str = "") -> sqlite3.Cursor:
+        table, conditions = self.venue.table(self.kind), [times]
         for column, wanted in (("account_id", self.accounts), ("contract", self.contracts)):
             if wanted:
                 conditions.append(f"{column} IN ({', '.join('?' * len(wanted))})")
-                values += wanted
+                values = [*values, *wanted]
+        if self.unless_in:
+            conditions.append(_not_in(self.unless_in, self.unless_in.kind(self.kind.name)))
         return self.store.connection.execute(
-            f"SELECT {what} FROM {table} INDEXED BY {table}_by_time "
+            f"SELECT {what} FROM {table} t INDEXED BY {table}_by_time "
             f"WHERE {' AND '.join(conditions)} {tail}",
             values,
-        ).fetchall()
+        )
+
+    def held_contracts(self) -> set[str]:
+        return {c for account in self.accounts for c in self.store.contracts(self.venue, account)}
 
     def gaps(self) -> Iterator[HistoryWarning]:
-        held = {name: self.store.contracts(self.venue, name) for name in self.accounts}
-        known = sorted({contract for contracts in held.values() for contract in contracts})
-        for name in self.contracts:
-            if name not in known:
-                yield HistoryWarning(
-                    f"{self.kind.name} of {name} have no complete sync, or it was never traded: "
-                    f"the archive holds {', '.join(known) or 'no contract'}"
-                )
-        for account, contracts in held.items():
-            named = [name for name in self.contracts if name in known]
-            yield from self._gaps(account, named if self.contracts else contracts)
+        known = self.held_contracts() if self.contracts else set()
+        named = [name for name in self.contracts if name in known]
+        for account in self.accounts:
+            contracts = named if self.contracts else self.store.contracts(self.venue, account)
+            yield from self._gaps(account, contracts)
 
     def _gaps(self, account: str, contracts: list[str]) -> Iterator[HistoryWarning]:
         whole = Stream(self.venue, account, self.kind)
@@ -140,6 +171,15 @@ class Selection:
             end = now()
         start = self.since or (covered[0].start if covered[0].start < end else EPOCH)
         return Span(start, end if self.until else max(end, covered[-1].end))
+
+
+def _not_in(venue: Venue, kind: Kind) -> str:
+    assert kind.lifecycle
+    field = kind.lifecycle.id_field
+    return (
+        f"NOT EXISTS (SELECT 1 FROM {venue.table(kind)} WHERE account_id = t.account_id "
+        f"AND contract = t.contract AND {'key' if field == 'order_id' else field} = t.order_id)"
+    )
 
 
 def _measures(column: Column) -> tuple[str, str, str]:

@@ -10,7 +10,8 @@ from typing import Any
 from attrs import evolve
 
 from asyncperp._history.history import Batch
-from asyncperp._values.times import Span
+from asyncperp._values.times import EPOCH, Span
+from asyncperp._venues.books import Books
 from asyncperp._venues.venue import Kind, Lifecycle, Tally, Variable, Venue, ranged
 from asyncperp.htx import _doctor, legacy, v5
 from asyncperp.htx._base import RETENTION, contract_code
@@ -61,6 +62,16 @@ HTX = Venue(
     contract_field="contract_code",
     unknown_contract_codes=(1013, 1014, 1332),
     tally=Tally("o.trade_volume", "f.trade_volume"),
+    books=Books(
+        bill_type=("type",),
+        bill_kind=lambda type: v5.Bill(id="", created_at=EPOCH, type=type).unified().kind,
+        bill_currency="currency",
+        rebates=("29",),
+        fill_volume="trade_volume",
+        fill_profit="profit",
+        fill_role="role",
+        fill_currency=lambda contract: "USDT",
+    ),
     kinds=(
         Kind(
             name="orders",
@@ -102,6 +113,8 @@ HTX_LEGACY = evolve(
     client=HtxLegacyClient,
     doctor=_doctor.LEGACY,
     tally=None,
+    books=None,
+    successor="htx",
     finds_contracts=False,
     kinds=(
         Kind(

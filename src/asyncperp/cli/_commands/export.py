@@ -1,6 +1,5 @@
 """`asyncperp export`."""
 
-import sys
 from typing import Annotated
 
 from typer import Argument, Option
@@ -15,21 +14,20 @@ from asyncperp.cli._options import (
     Db,
     Since,
     Until,
-    Venue,
 )
+from asyncperp.cli._output import Output, VenueOrAll, destination
 
 
 def export(
-    venue: Venue,
+    venue: VenueOrAll,
     kind: Annotated[str, Argument(metavar="KIND", help="orders, algo_orders, fills or bills.")],
     db: Db = DEFAULT_DB,
-    output: Annotated[
-        str, Option("--output", "-o", metavar="FILE", help="The file, or - for standard output.")
-    ] = "-",
+    output: Output = "-",
     format: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="csv, excel-csv, jsonl or parquet. Default: by suffix, or csv."
+            metavar="NAME",
+            help="csv, excel-csv, jsonl, parquet or bittytax. Default: by suffix, or csv.",
         ),
     ] = None,
     account: Account = None,
@@ -37,23 +35,32 @@ def export(
     since: Since = None,
     until: Until = None,
     raw: Annotated[bool, Option("--raw", help="Add a column with the venue's JSON.")] = False,
+    unified: Annotated[
+        bool, Option("--unified", help="Use the columns that are the same on every venue.")
+    ] = False,
+    book_as: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TYPE=KIND", help="For bittytax: book a bill type as profit, fee or transfer."
+        ),
+    ] = None,
 ) -> None:
-    """Write rows as CSV, JSON Lines or Parquet."""
-    check.require(
-        not (output == "-" and str(format).lower() == "parquet" and sys.stdout.isatty()),
-        "Parquet is not for a terminal: name a file with -o",
-    )
+    """Write rows as CSV, JSON Lines or Parquet, or bills for BittyTax."""
+    bookings = [entry.rpartition("=") for entry in book_as or ()]
+    check.require(all(map(all, bookings)), "--book-as takes TYPE=KIND, such as 28=profit")
     count = archive.export(
         db,
         venue,
         kind,
-        sys.stdout.buffer if output == "-" else output,
+        destination(output, format),
         format=format,
         account=account,
         contracts=contracts,
         since=since,
         until=until,
         raw=raw,
+        unified=unified,
+        book_as={type: kind for type, _, kind in bookings},
     )
     if output != "-":
         terminal.say(f"{count:,} rows written to {output}", stderr=True)
