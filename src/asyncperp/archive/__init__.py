@@ -3,6 +3,8 @@
 from asyncperp.archive._arrow import to_arrow
 from asyncperp.archive._errors import ArchiveBusyError, ArchiveError
 from asyncperp.archive._export import export
+from asyncperp.archive._profit.build import report
+from asyncperp.archive._profit.records import Report, ReportRow
 from asyncperp.archive._reconcile import Mismatch
 from asyncperp.archive._report import Failure, Progress, SyncReport
 from asyncperp.archive._status import AccountStatus, HistoryStatus, status
@@ -16,8 +18,11 @@ __all__ = [
     "HistoryStatus",
     "Mismatch",
     "Progress",
+    "Report",
+    "ReportRow",
     "SyncReport",
     "export",
+    "report",
     "status",
     "sync",
     "to_arrow",

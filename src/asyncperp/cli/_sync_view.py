@@ -10,8 +10,8 @@ from asyncperp.cli import _terminal as terminal
 from asyncperp.cli._terminal import Exit, exit_code
 
 
-def progress_bars(*, transient: bool = False) -> bars.Progress:
-    console = terminal.console()
+def progress_bars(*, transient: bool = False, stderr: bool = False) -> bars.Progress:
+    console = terminal.console(stderr=stderr)
     return bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(24),

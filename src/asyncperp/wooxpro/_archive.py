@@ -81,7 +81,13 @@ WOOXPRO = Venue(
                 look_up=WooXProClient.get_order,
             ),
         ),
-        Kind(name="fills", model=Fill, fetch=ranged("fill_history"), unified_hint=_POSITION_MODE),
+        Kind(
+            name="fills",
+            model=Fill,
+            fetch=ranged("fill_history"),
+            own_fields=("occurrence",),
+            unified_hint=_POSITION_MODE,
+        ),
         Kind(
             name="bills",
             model=Bill,

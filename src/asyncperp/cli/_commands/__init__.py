@@ -11,14 +11,19 @@ from asyncperp.cli import _terminal as terminal
 from asyncperp.cli._commands.demo import demo
 from asyncperp.cli._commands.doctor import doctor
 from asyncperp.cli._commands.export import export
+from asyncperp.cli._commands.market import candles, funding
+from asyncperp.cli._commands.report import report
 from asyncperp.cli._commands.status import status
 from asyncperp.cli._commands.sync import sync
 
 _COMMANDS: list[Callable[..., None]] = [
     demo,
     sync,
+    report,
     export,
     status,
+    candles,
+    funding,
     doctor,
 ]
 
