@@ -30,10 +30,11 @@ class Hole(NamedTuple):
 def extent(selection: Selection, account: str) -> Span:
     """Left open, it runs from the start of the account's history to the end of its last sync."""
     store, venue, present = selection.store, selection.venue, now()
+    names: list[str | None] = [*selection.contracts] or [None, *store.contracts(venue, account)]
     streams = [
         stream.of(name)
         for stream in (Stream(venue, account, venue.kind(kind)) for kind in ("bills", "fills"))
-        for name in selection.contracts or [None, *store.contracts(venue, account)]
+        for name in names
     ]
     starts = [span.start for stream in streams for span in store.covered(stream)[:1]]
     starts += map(from_milliseconds, selection.first_time(account))

@@ -6,7 +6,7 @@ from itertools import islice
 from operator import itemgetter
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asyncperp import unified
 from asyncperp.archive._arrow import Extent, columns_of
@@ -58,6 +58,9 @@ class UnifiedTable:
                 except ValueError as error:
                     table = venue.table(kind)
                     raise ArchiveError(f"row {key} of {table} is unreadable: {error}") from None
-                name, *rest = encode(model.unified(hint) if hint else model.unified())
+                record = model.unified(hint) if hint else model.unified()
+                if getattr(record, "key", key) != key:  # it shares its id with another row
+                    record = evolve(record, key=key)
+                name, *rest = encode(record)
                 row = [venue.name, account, name or contract or None, *rest]
                 yield at, [*row, source[0]] if selection.raw else row

@@ -42,7 +42,11 @@ def page(report: Report, curves: Mapping[str | None, Curve]) -> str:
 
 
 def _header(report: Report) -> Iterator[str]:
-    ranges = (escape(layout.located(report, each)) for each in report.accounts)
+    ranges = (
+        f"{each.venue} account {escape(each.account_id)}, "
+        f"<span>{layout.span_text(report, each)}</span>"
+        for each in report.accounts
+    )
     zone = f"Times are in {escape(str(report.timezone))}."
     yield f'<h1>Profit and loss</h1><p class="quiet">{"<br>".join([*ranges, zone])}</p>'
     if report.gaps:
@@ -71,20 +75,18 @@ def _currency(report: Report, total: Total, curve: Curve | None) -> Iterator[str
         contracts = "".join(_contracts(report, total.currency, places))
         yield _card(
             f"Profit against fees and funding, in {name}",
-            f'{_key(_BARS)}<div class="contracts">{contracts}</div>',
+            f'{_key(_BARS, "<b>net</b>")}<div class="contracts">{contracts}</div>',
         )
 
 
 def _contracts(report: Report, currency: str | None, places: int) -> Iterator[str]:
     sums: defaultdict[str, dict[str, Decimal]]
-    sums, marked = defaultdict(lambda: dict.fromkeys(MONEY, Decimal(0))), set()
+    sums = defaultdict(lambda: dict.fromkeys(MONEY, Decimal(0)))
     for row in report.rows:
         if row.currency == currency:
             name = row.contract or "(none)"
             sums[name] = {each: EXACT.add(sums[name][each], getattr(row, each)) for each in MONEY}
-    for gap in report.gaps:
-        if "net" in gap.figures:
-            marked.update(name or "(none)" for name in gap.contracts)
+    marked = {c or "(none)" for gap in report.gaps if "net" in gap.figures for c in gap.contracts}
     ends = [Decimal(0), *(figures[each] for figures in sums.values() for each in _BARS)]
     for name, figures in sorted(sums.items(), key=lambda item: item[1]["net"], reverse=True):
         values = {n: (figures[n], f"{n}: {layout.rounded(figures[n], places)}") for n in _BARS}
@@ -95,9 +97,9 @@ def _contracts(report: Report, currency: str | None, places: int) -> Iterator[st
         )
 
 
-def _key(names: Iterable[str]) -> str:
+def _key(names: Iterable[str], last: str = "") -> str:
     entries = "".join(f'<span><i class="{name}"></i>{name}</span>' for name in names)
-    return entries and f'<p class="key">{entries}</p>'
+    return entries and f'<p class="key">{entries}{last}</p>'
 
 
 def _figure(tag: str, cell: Cell) -> str:
