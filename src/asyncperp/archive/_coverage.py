@@ -30,7 +30,7 @@ class Hole(NamedTuple):
 def extent(selection: Selection, account: str) -> Span:
     """Left open, it runs from the start of the account's history to the end of its last sync."""
     store, venue, present = selection.store, selection.venue, now()
-    names: list[str | None] = [*selection.contracts] or [None, *store.contracts(venue, account)]
+    names: list[str | None] = [*selection.contracts] or [None, *selection.contracts_of(account)]
     streams = [
         stream.of(name)
         for stream in (Stream(venue, account, venue.kind(kind)) for kind in ("bills", "fills"))
@@ -50,11 +50,11 @@ def holes(selection: Selection, account: str, whole: Span) -> list[Hole]:
     """The parts of `whole` that were never synced, each with the contracts that lack it."""
     store, venue = selection.store, selection.venue
     stream = Stream(venue, account, selection.kind)
-    names: list[str | None] = [*(selection.contracts or store.contracts(venue, account))]
+    names: list[str | None] = [*(selection.contracts or selection.contracts_of(account))]
     if selection.kind.name == "bills":
         names += [] if selection.contracts else [None]
     elif selection.contracts:  # without a bill or an order, a contract has no fills to lack
-        names = [name for name in store.contracts(venue, account) if name in names]
+        names = [name for name in selection.contracts_of(account) if name in names]
     # No sync covers the last minute, and a report on "now" comes a moment after the sync.
     settled = now() - SETTLING
     is_open = selection.until is None or selection.until > now()

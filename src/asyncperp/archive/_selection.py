@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from asyncperp import HistoryWarning
 from asyncperp._values.times import EPOCH, MILLISECOND, Span, ticks
@@ -33,6 +33,8 @@ class Selection:
     raw: bool
     unless_in: Venue | None = None
     """Orders that are also held under this venue are left out."""
+
+    _held: dict[str, list[str]] = field(factory=dict)
 
     @property
     def columns(self) -> list[Column]:
@@ -98,14 +100,20 @@ class Selection:
             values,
         )
 
+    def contracts_of(self, account: str) -> list[str]:
+        """All that the archive knows. Finding them reads every index, so it is done once."""
+        if account not in self._held:
+            self._held[account] = self.store.contracts(self.venue, account)
+        return self._held[account]
+
     def held_contracts(self) -> set[str]:
-        return {c for account in self.accounts for c in self.store.contracts(self.venue, account)}
+        return {c for account in self.accounts for c in self.contracts_of(account)}
 
     def gaps(self) -> Iterator[HistoryWarning]:
         known = self.held_contracts() if self.contracts else set()
         named = [name for name in self.contracts if name in known]
         for account in self.accounts:
-            contracts = named if self.contracts else self.store.contracts(self.venue, account)
+            contracts = named if self.contracts else self.contracts_of(account)
             yield from self._gaps(account, contracts)
 
     def _gaps(self, account: str, contracts: list[str]) -> Iterator[HistoryWarning]:
@@ -151,7 +159,7 @@ class Selection:
             )
         """
         for account in self.accounts:
-            for name in self.contracts or self.store.contracts(self.venue, account):
+            for name in self.contracts or self.contracts_of(account):
                 for start, end in self.store.covered(Stream(self.venue, account, self.kind, name)):
                     edges = max(start, self.since or start), min(end, self.until or end)
                     values = (account, name, *map(ticks, edges))
@@ -175,10 +183,10 @@ class Selection:
 
 def _not_in(venue: Venue, kind: Kind) -> str:
     assert kind.lifecycle
-    field = kind.lifecycle.id_field
+    id = kind.lifecycle.id_field
     return (
         f"NOT EXISTS (SELECT 1 FROM {venue.table(kind)} WHERE account_id = t.account_id "
-        f"AND contract = t.contract AND {'key' if field == 'order_id' else field} = t.order_id)"
+        f"AND contract = t.contract AND {'key' if id == 'order_id' else id} = t.order_id)"
     )
 
 

@@ -27,6 +27,7 @@ from asyncperp.archive._profit.records import (
 from asyncperp.archive._profit.scan import FROM_BILLS, Key, Scan
 from asyncperp.archive._profit.sums import ZERO
 from asyncperp.archive._scope import is_every_venue, select, twins, unknown_contracts, venues_with
+from asyncperp.archive._selection import Selection
 from asyncperp.archive._spans import When, bounds
 from asyncperp.archive._store import Store
 
@@ -59,7 +60,7 @@ def report(
         selections = select(store, source, kinds, account, contracts, first, last)
         warnings = list(map(str, (*unknown_contracts(selections), *twins(selections))))
         if is_every_venue(venue) and account is None:
-            warnings += _left_out(store)
+            warnings += _left_out(store, selections)
         scans = [Scan(selection, calendar) for selection in selections]
         rows = tuple(row for scan in scans for row in _rows(scan))
         transfers = tuple(each for scan in scans for each in _transfers(scan))
@@ -84,12 +85,12 @@ def report(
         )
 
 
-def _left_out(store: Store) -> Iterator[str]:
+def _left_out(store: Store, selections: list[Selection]) -> Iterator[str]:
+    counted = {(each.venue.name, name) for each in selections for name in each.accounts}
     for venue in VENUES.values():
         if venue.books is None:
-            counted = store.accounts(VENUES[venue.successor]) if venue.successor else []
             for name in store.accounts(venue):
-                if name not in counted:
+                if (venue.successor, name) not in counted:
                     yield f"{venue.name} account {name} is left out: {venue.title} gives no bills"
 
 

@@ -60,7 +60,7 @@ class Scan:
         self._comparisons = {
             (account, contract): self._comparable(account, contract)
             for account in bills.accounts
-            for contract in bills.contracts or bills.store.contracts(self.venue, account)
+            for contract in bills.contracts or bills.contracts_of(account)
         }
         self._flaws: defaultdict[tuple[Key, str, tuple[str, ...]], list[Span]] = defaultdict(list)
         for slice in self._slices():
