@@ -18,6 +18,7 @@ COMMANDS = {
     "mypy": ("[dev]", ["mypy"]),
     "bench": ("[bench]", ["benchmarks"]),
     "bench-archive": ("[bench]", ["benchmarks.archive_scale"]),
+    "bench-report": ("[bench]", ["benchmarks.report_scale"]),
 }
 
 
