@@ -4,7 +4,7 @@
 
 A simulated account of 20 contracts is synced, and its bills and fills are then copied across its
 88 days until there are enough. Each report has a process of its own, goes by day in a zone with
-daylight saving, and writes its page. An archive of a million bills takes about 1.5 GB of disk.
+daylight saving, and writes its page.
 """
 
 import argparse

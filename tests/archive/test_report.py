@@ -1,3 +1,4 @@
+import asyncio
 import decimal
 import io
 import json
@@ -315,3 +316,18 @@ async def test_an_empty_range_has_a_page_and_the_archive_is_never_written_over(s
     assert "no bills or fills" in written(report.write_html)
     with pytest.raises(InvalidRequestError, match="archive itself"):
         report.write_html(db)
+
+
+@both_venues
+async def test_plain_syncs_of_all_that_the_venue_holds_leave_no_gap(sim, db, client_type):
+    sim.latency = 0.3  # the venue's horizon moves on meanwhile
+    account, client = open_account(client_type, sim)
+    account.generate("BTC-USDT", orders=10, days=89)
+    await archive.sync(client, db, kinds=["bills", "fills"])
+    await asyncio.sleep(3600)
+    account.add_order("ETH-USDT", now() - HOUR / 2)
+    await archive.sync(client, db, kinds=["bills", "fills"])
+    await asyncio.sleep(5)
+    for options in ({}, {"since": "30d"}, {"until": now() + DAY}):
+        report = archive.report(db, **options)
+        assert (report.gaps, report.check.differences) == ((), ()), options
