@@ -33,6 +33,13 @@ class Credentials:
             options[argument] = self._required(name) if required else self._optional(name)
         return described.client(**options)
 
+    def has_any(self, venue: str) -> bool:
+        return any(map(self._optional, _parts_of_key(venue)))
+
+    def require_all(self, venue: str) -> None:
+        for name in _parts_of_key(venue):
+            self._required(name)
+
     def _optional(self, name: str) -> str | None:
         value = unwrapped(self._values.get(name, ""))
         if "\N{REPLACEMENT CHARACTER}" in value:
@@ -43,6 +50,10 @@ class Credentials:
         if value := self._optional(name):
             return value
         raise AuthenticationError(f"{name} is not set in {self._source}")
+
+
+def _parts_of_key(venue: str) -> list[str]:
+    return [name for name, argument, _ in venue_named(venue).variables if argument != "uid"]
 
 
 def _read(path: Path) -> dict[str, str]:

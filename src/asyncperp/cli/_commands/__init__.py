@@ -15,6 +15,7 @@ from asyncperp.cli._commands.market import candles, funding
 from asyncperp.cli._commands.report import report
 from asyncperp.cli._commands.status import status
 from asyncperp.cli._commands.sync import sync
+from asyncperp.cli._commands.watch import watch
 
 _COMMANDS: list[Callable[..., None]] = [
     demo,
@@ -24,6 +25,7 @@ _COMMANDS: list[Callable[..., None]] = [
     status,
     candles,
     funding,
+    watch,
     doctor,
 ]
 

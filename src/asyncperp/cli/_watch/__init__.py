@@ -1,0 +1,1 @@
+"""What `asyncperp watch` knows, and its two ways to show it."""
