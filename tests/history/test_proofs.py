@@ -213,6 +213,17 @@ async def test_the_range_is_judged_on_the_venues_time(client_type, hours, lookba
     assert batches[-1].end < venue_now + timedelta(seconds=1)
 
 
+async def test_batches_end_in_the_past_of_a_venue_that_tells_whole_seconds():
+    """The venue's second has just begun, so its replies cannot show that our clock is fast."""
+    account, woo = open_account(WooXProClient, Simulator(clock_skew=-0.9))
+    await asyncio.sleep(0.95)
+    *_, last = [batch async for batch in woo.fill_history(BTC, start=now() - DAY).batches()]
+    added = account.add_order(BTC, now() - 900 * MS)
+    await asyncio.sleep(5)
+
+    assert [fill.order_id for fill in await woo.fill_history(BTC, start=last.end)] == [added]
+
+
 async def test_a_fast_clock_does_not_clip_the_first_window():
     account, htx = open_account(HtxClient, Simulator(clock_skew=-200))
     start = now() - 90 * DAY - timedelta(seconds=60)

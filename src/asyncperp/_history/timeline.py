@@ -37,6 +37,10 @@ class Clock(Protocol):
     @property
     def known(self) -> bool: ...
 
+    @property
+    def resolution(self) -> float:
+        """Seconds by which it may be fast."""
+
     def at(self, monotonic: float) -> datetime:
         """The venue's time at that instant, as best known now."""
 
@@ -78,7 +82,8 @@ class Timeline(Generic[T]):
             if not windows:
                 return
             done, planned = windows[0].start, windows[-1].end
-            covered = max(done, min(planned - SHORT_LIFE, self._now()))
+            surely_past = self._now() - self._clock.resolution * SECOND
+            covered = max(done, min(planned - SHORT_LIFE, surely_past))
             reached = [done] * len(self._feeds)
             while min(reached) < planned:
                 behind = reached.index(min(reached))

@@ -15,7 +15,11 @@ _LARGEST_QUIET_STEP = 86_400
 @define
 class VenueClock:
     _offset: float | None = None
-    """The venue's time less the monotonic time. It errs low, so `now` is never in the future."""
+    """The venue's time less the monotonic time. It is kept for as long as replies allow it."""
+
+    resolution: float = 0
+    """That of the latest stamp: a whole second where a venue tells no more. The time at which a
+    request left can be ahead of the stamp on its reply by up to this much."""
 
     @property
     def known(self) -> bool:
@@ -46,3 +50,4 @@ class VenueClock:
         least, most, offset = stamp - time.monotonic(), stamp + resolution - sent, self.offset
         if witnessed or abs(least - offset) < _LARGEST_QUIET_STEP:
             self._offset = offset if least <= offset <= most else least
+            self.resolution = resolution
