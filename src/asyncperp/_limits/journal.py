@@ -131,12 +131,14 @@ class SharedJournal(Journal[B]):
         status = os.fstat(self._file)
         if status.st_size > _LARGEST_READ:
             self._unlink()
-        elif status.st_nlink and status.st_size >= self._offset:
+        elif status.st_size >= self._offset:
+            # A deleted file is read to its end too, since we may be the one to write it anew.
             if status.st_size > self._offset and not self._replay(status.st_size):
                 return False
-            if self.known.now <= time.monotonic() + 1:
-                return True
-            self._move(self._kind())  # they were kept by another clock, as before a reboot
+            if status.st_nlink:
+                if self.known.now <= time.monotonic() + 1:
+                    return True
+                self._move(self._kind())  # they were kept by another clock, as before a reboot
         self.close()
         return False
 
