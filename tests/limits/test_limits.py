@@ -283,7 +283,7 @@ async def test_a_call_is_signed_after_its_wait():
 
 @pytest.mark.parametrize("summed", [False, True])
 async def test_pauses_count_together_for_a_call_that_waits_through_two(summed):
-    allowance = Allowance(None, "htx", "key", "1", None)
+    allowance = Allowance(None, "htx", "key", "1", "api.hbdm.com", own_transport=True)
     first, second = [await allowance.acquire(READ, None, 30, summed=False) for _ in range(2)]
     first.release(Outcome(refused=True, pause=20))
     ahead, waiting = (
@@ -301,7 +301,7 @@ async def test_pauses_count_together_for_a_call_that_waits_through_two(summed):
 
 
 async def test_a_permit_lapses_if_its_process_stands_still(clock):
-    allowance = Allowance(None, "htx", "key", "1", None)
+    allowance = Allowance(None, "htx", "key", "1", "api.hbdm.com", own_transport=True)
     permit = await allowance.acquire(READ, None, 30, summed=False)
     await asyncio.sleep(5)
     assert permit.is_live()

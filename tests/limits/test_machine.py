@@ -5,9 +5,11 @@ import logging
 import multiprocessing
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -122,7 +124,7 @@ def test_copies_agree_wherever_a_writer_is_stopped_or_killed(seed, store, monkey
                         file.write(b'\n0badf00dE["Ask",1,')
             return getattr(os, name)
 
-    monkeypatch.setattr(journal, "_LONGEST", -1000)  # so that it moves every few entries
+    monkeypatch.setattr(journal, "_LONGEST", 0)  # so that it moves every few entries
     monkeypatch.setattr(journal, "os", Interrupted())
     for _ in range(150):
         ask()
@@ -249,14 +251,13 @@ async def test_many_accounts_do_not_use_up_file_descriptors(process, monkeypatch
     [
         ("api.hbdm.vn", {}, True),
         ("api.hbdm.com", {"shared": False}, False),
-        (None, {}, False),
         ("127.0.0.1:8000", {}, False),
         ("[::1]:8000", {}, False),
         ("localhost", {}, False),
     ],
 )
-async def test_who_shares_with_a_client_of_the_real_venue(host, options, banned):
-    await ban(Allowance(None, "htx", "key", "1", "api.hbdm.com"))
+async def test_who_shares_with_a_client_of_the_real_venue(process, host, options, banned):
+    await spend(process(), 1, Outcome(hold=3, ban=60))
 
     assert await is_banned(Allowance(Limiter(**options), "htx", "key", "1", host)) == banned
 
@@ -282,7 +283,7 @@ async def is_banned(allowance):
 
 async def test_a_client_that_does_not_share_writes_nothing(store):
     await ban(Allowance(Limiter(shared=False), "htx", "key", "1", "api.hbdm.com"))
-    await ban(Allowance(None, "htx", "key", "2", None))
+    await ban(Allowance(None, "htx", "key", "2", "api.hbdm.com", own_transport=True))
 
     assert not store.exists()
     with pytest.raises(InvalidRequestError, match="shared"):
@@ -352,3 +353,35 @@ async def test_real_processes_keep_to_one_limit_while_one_is_stopped_and_one_kil
 
     times = [call.at for call in sim.calls]
     assert min(b - a for a, b in zip(times, times[12:], strict=False)) >= 0.2
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["shared first", "shared last"])
+async def test_clients_of_one_process_count_together_whether_they_share_or_not(order):
+    host, started = "127.0.0.1:8000", time.monotonic()
+    shared = Allowance(None, "htx", "key", "1", host)
+    apart = Allowance(None, "htx", "other-key", "1", host, own_transport=True)
+
+    for allowance in (shared, apart)[::order]:
+        for _ in range(6):
+            (await allowance.acquire(BUCKET, None, 30, summed=False)).release(SPENT)
+
+    assert time.monotonic() - started == pytest.approx(3, abs=0.01)
+
+
+async def test_a_client_with_its_own_transport_is_not_held_up_by_other_processes(process):
+    await spend(process(), 9)
+    shared = Allowance(None, "htx", "key", "1", "api.hbdm.com")
+    (await shared.acquire(BUCKET, None, 30, summed=False)).release(Outcome(3, remaining=0))
+    apart = Allowance(None, "htx", "key", "1", "api.hbdm.com", own_transport=True)
+
+    async with asyncio.timeout(0.1):
+        for _ in range(9):
+            (await apart.acquire(BUCKET, None, 30, summed=False)).release(SPENT)
+
+
+async def test_deleted_books_keep_what_others_spent_since_their_writer_last_looked(process, store):
+    idle, busy = process(), process()
+    assert (await spend(idle, 1), await spend(busy, 6)) == (1, 6)
+    shutil.rmtree(store)
+
+    assert await spend(idle) == 3

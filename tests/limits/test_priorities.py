@@ -21,7 +21,7 @@ class Account:
 
     def __init__(self, seed=0):
         self.random, self.arrivals, self.fetches = random.Random(seed), [], []
-        self.allowance = Allowance(Limiter(), "htx", "key", "1", None)
+        self.allowance = Allowance(Limiter(), "htx", "key", "1", "api.hbdm.com", own_transport=True)
 
     async def call(self, turn=None):
         started = time.monotonic()

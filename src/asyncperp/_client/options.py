@@ -63,12 +63,12 @@ def open_session(hosts: Hosts, dialect: Dialect, options: Options) -> Session:
     base_url, uid = options.get("base_url"), options.get("uid")
     url = parse_url("base_url", hosts.base_url if base_url is None else base_url)
     account = None if _blank(uid) else check.unwrapped(check.text("uid", uid))
-    host = None if transport else url.netloc.decode()
+    host, own_transport = url.netloc.decode(), transport is not None
     session = Session(
         dialect,
         url,
         _stream_url(hosts, url, options.get("stream_url")),
-        Allowance(limiter, hosts.venue, dialect.key, account, host),
+        Allowance(limiter, hosts.venue, dialect.key, account, host, own_transport=own_transport),
         _network(url, transport, proxy),
         _sockets(options),
         retry or Retry(),

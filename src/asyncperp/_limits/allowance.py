@@ -16,13 +16,14 @@ class Allowance:
         venue: str,
         key: str | None,
         uid: str | None,
-        host: str | None,
+        host: str,
+        *,
+        own_transport: bool = False,
     ) -> None:
-        """`host` is where the calls go, or `None` for a client with a transport of its own."""
         self._limiter = limiter or DEFAULT_LIMITER
         fingerprint = "key-" + hashlib.sha256(key.encode()).hexdigest()[:16] if key else "public"
         self.account_id = uid or fingerprint
-        ledger = self._limiter._ledger_for(own_transport=host is None)
+        ledger = self._limiter._ledger_for(own_transport=own_transport)
         self._payer = Payer(ledger, _scope(host), f"{venue}:{self.account_id}")
         if key and uid and uid != fingerprint:
             ledger.link(self._payer.scope, f"{venue}:{fingerprint}", self._payer.account)
@@ -41,9 +42,9 @@ class Allowance:
         await self._payer.ledger.flush()
 
 
-def _scope(host: str | None) -> str:
+def _scope(host: str) -> str:
     """A venue counts all of its hosts together. Each loopback port is a simulator of its own."""
-    address = urlsplit(f"//{host or ''}")
+    address = urlsplit(f"//{host}")
     name = (address.hostname or "").rstrip(".")
     try:
         ip = ipaddress.ip_address(name)

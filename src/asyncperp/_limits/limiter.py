@@ -13,11 +13,14 @@ from aiolimiter import AsyncLimiter
 from attrs import Factory, define, evolve, frozen
 
 from asyncperp._limits.bucket import Bucket, bucket_named
+from asyncperp._limits.joint import JointLedger
 from asyncperp._limits.lease import Lease
 from asyncperp._limits.ledger import HOST_LEDGER, PROCESS_LEDGER, Claim, Ledger, Release
 from asyncperp._limits.window import POLL
 from asyncperp._values import arguments as check
 from asyncperp.errors import BannedError, RateLimitError
+
+_SHARED = JointLedger(HOST_LEDGER, PROCESS_LEDGER)
 
 
 @frozen
@@ -83,7 +86,7 @@ class Limiter:
         self._thread = threading.local()
 
     def _ledger_for(self, *, own_transport: bool) -> Ledger:
-        return HOST_LEDGER if self._shared and not own_transport else PROCESS_LEDGER
+        return _SHARED if self._shared and not own_transport else PROCESS_LEDGER
 
     async def _acquire(
         self,
