@@ -38,7 +38,7 @@ def test_the_public_names_are_pinned():
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [
-        ("asyncperp", {"typer", "rich", "sqlite3", "pyarrow"}),
+        ("asyncperp", {"typer", "sqlite3", "pyarrow"}),  # httpx itself tries rich
         (
             "asyncperp.htx.v5, asyncperp.wooxpro",
             {"asyncperp._venues", "asyncperp.archive", "typer"},
