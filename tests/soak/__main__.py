@@ -3,11 +3,11 @@
 import argparse
 import gc
 import hashlib
+import logging
 import os
 import subprocess
 import sys
 import time
-import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
@@ -42,7 +42,7 @@ def _options():
 
 
 def _prepare():
-    warnings.simplefilter("ignore")
+    logging.disable()  # the clients have much to warn of
     gc.freeze()  # so that collecting after each seed does not walk through the modules
 
 

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from asyncperp import AsyncPerpError, IncompleteHistoryError
+from asyncperp import AsyncPerpError, IncompleteHistoryError, InvalidRequestError
 from tests.soak import rows
 from tests.soak.world import CONTRACTS, DAY, moment, stamp
 
@@ -44,7 +44,10 @@ async def _fetch_once(world, client, rng):
                 found.append(row)
     except IncompleteHistoryError as error:
         found, gaps = found or error.rows, [(stamp(a), stamp(b)) for a, b in error.gaps]
-    except AsyncPerpError:
+    except AsyncPerpError as error:
+        # No fault makes the venue call a sound request invalid.
+        is_our_fault = isinstance(error, InvalidRequestError) and error.code is not None
+        world.require(not is_our_fault, "history", f"a fetch of {kind} failed with {error!r}")
         world.done["fetches that failed"] += 1
         return
     ids = [rows.identity(world, kind, row.raw) for row in found]

@@ -7,10 +7,7 @@ import attrs
 
 from asyncperp import AsyncPerpError
 from asyncperp.unified import Book, Candle, Gap, Trade
-from tests.soak.world import CONTRACTS, MINUTE, SECOND, stamp
-
-# Long enough for a stall to be noticed, or for the next audit of the trades.
-_RECOVERY = 45 * SECOND
+from tests.soak.world import CONTRACTS, MINUTE, stamp
 
 
 @attrs.define
@@ -106,7 +103,7 @@ def _judge_candles(world, watch, market):
         world.done["closed candles checked"] += 1
     if watch.is_open():
         gaps, first = _spans(world, watch, "candles"), watch.entered + world.stepped_back
-        owed = range(first - first % MINUTE, world.now() - MINUTE - _RECOVERY, MINUTE)
+        owed = range(first - first % MINUTE, market.trades[-1].at - MINUTE + 1, MINUTE)
         missing = [at for at in owed if at not in times and not any(a <= at < b for a, b in gaps)]
         world.require(not missing, "candles", f"neither closed nor in a gap: {missing}")
 

@@ -1,9 +1,10 @@
 """The venue's own history, in the terms in which fetches and archives are held against it."""
 
+import math
 import time
 from typing import NamedTuple
 
-from tests.soak.world import CONTRACTS
+from tests.soak.world import CONTRACTS, SECOND
 
 _HTX_IDS = {
     "orders": ("order_id",),
@@ -28,7 +29,9 @@ class Instant(NamedTuple):
 
     @classmethod
     def of(cls, world):
-        return cls(time.monotonic(), world.listed_until())
+        # A client knows the venue's "now" only to within a round trip.
+        doubt = math.ceil((world.sim.latency + world.sim.jitter) * SECOND)
+        return cls(time.monotonic(), min(world.listed_until(), world.now() - doubt))
 
 
 def id_fields(world):

@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import itertools
-import logging
 import tempfile
 import time
 import traceback
@@ -36,7 +35,6 @@ class Verdict(NamedTuple):
 
 
 def run(seed):
-    logging.getLogger("asyncperp").disabled = True
     with tempfile.TemporaryDirectory(dir=_IN_MEMORY) as folder, booted(seed) as machine:
         return machine.run(_run(seed, machine, Path(folder)))
 
@@ -155,7 +153,8 @@ async def _play(world, lives):
     await asyncio.sleep(LONGEST_HOLD_UP + 1)
     market.cancel()
     for contract in weather.CONTRACTS:
-        world.sim.market(contract).stir(40)
+        world.sim.market(contract).stir(20)
+        world.sim.market(contract).trade(1)
     surfaced = max([0, *(lag.surfaced - time.monotonic() for lag in world.lags)])
     await asyncio.sleep(max(_LEAST_CALM, surfaced + 1))
     for _ in range(_LONGEST_CALM // 20):
