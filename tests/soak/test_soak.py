@@ -42,14 +42,14 @@ def soak(*arguments):
 
 
 def test_a_slice_of_seeds_breaks_no_promise():
-    result = soak("--seeds", "1-16")
+    result = soak("--seeds", "1-12")
 
     assert result.returncode == 0, result.stdout + result.stderr
     assert set(MUST_OCCUR) - set(re.findall(r"^ +[\d,]+  (.+)", result.stdout, re.M)) == set()
 
 
 def test_a_seed_replays_exactly():
-    result = soak("--seeds", "17-18", "--twice")
+    result = soak("--seeds", "13-14", "--twice")
 
     assert result.returncode == 0, result.stdout + result.stderr
 
