@@ -82,11 +82,12 @@ def judge(world, held):
         name = f"after sync {number}, which {'succeeded' if snapshot.began else 'did not finish'},"
         future = [span for span in snapshot.coverage if span[3] > snapshot.at]
         world.require(not future, "archive", f"{name} the future is covered: {future[:1]}")
+        asked = _contracts(world, snapshot, held["bills"].values())
         for kind, truth in held.items():
             saved = set(snapshot.ids[kind])
             world.require(len(saved) == len(snapshot.ids[kind]), "archive", f"{name} {kind} repeat")
             world.require(saved <= truth.keys(), "archive", f"{name} some {kind} are made up")
-            owed = [id for id, row in truth.items() if _is_owed(world, snapshot, kind, row)]
+            owed = [id for id, row in truth.items() if _is_owed(world, snapshot, asked, kind, row)]
             missing = [(id, truth[id]) for id in owed if id not in saved]
             world.require(
                 not missing, "archive", f"{name} it lacks {len(missing)} {kind}, as {missing[:1]}"
@@ -95,12 +96,21 @@ def judge(world, held):
         world.done["syncs judged complete" if snapshot.began else "syncs cut short"] += 1
 
 
-def _is_owed(world, snapshot, kind, row):
+def _contracts(world, snapshot, bills):
+    """Those that a sync which succeeded must have read. Unless they are named, bills name them."""
+    if not snapshot.began:
+        return set()
+    if not snapshot.is_whole_account:
+        return set(CONTRACTS)
+    seen = (bill for bill in bills if rows.was_listed(world, bill, snapshot.began))
+    return {None, *(bill.contract for bill in seen if bill.created >= _since(world))}
+
+
+def _is_owed(world, snapshot, asked, kind, row):
     """A success owes all that was listed. Otherwise coverage owes the rows that were never late."""
     if row.created < _since(world):
         return False
-    is_asked = row.contract or snapshot.is_whole_account
-    if snapshot.began and is_asked and rows.was_listed(world, row, snapshot.began):
+    if row.contract in asked and rows.was_listed(world, row, snapshot.began):
         return True
     if row.created in world.late_rows or row.updated >= world.began - world.stepped_back:
         return False
