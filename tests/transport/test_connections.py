@@ -281,7 +281,10 @@ async def test_no_proxy_is_honoured(closed_port, monkeypatch):
     "options",
     [
         {"proxy": "ftp://user:hunter2@127.0.0.1"},
+        {"proxy": "http://user:hunter2@127.0.0.1:99999"},
         {"url": "127.0.0.1:80"},
+        {"url": "http://127.0.0.1:99999"},
+        {"url": "https://api..localhost"},
         {"timeout": 0},
         {"url": ""},
         {"on_event": answer},

@@ -164,6 +164,16 @@ async def test_a_proxy_that_wants_a_password_is_not_tried_again(url):
     assert len(proxy.requests) == 1
 
 
+async def test_a_proxy_that_forbids_the_host_is_not_tried_again():
+    async def forbid(reader, writer):
+        writer.write(b"HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n")
+
+    async with serve(forbid) as proxy, client("https://127.0.0.1:9", proxy=proxy.url) as htx:
+        with pytest.raises(BlockedError, match="allow this host"):
+            await htx.positions()
+    assert len(proxy.requests) == 1
+
+
 @pytest.mark.parametrize("padding", [0, 17 << 20])
 async def test_a_packed_reply_is_unpacked_up_to_the_limit(padding):
     packed = gzip.compress(BODY + b" " * padding, 1)

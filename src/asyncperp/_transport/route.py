@@ -19,7 +19,14 @@ def parse_url(name: str, text: str, schemes: tuple[str, ...] = ("https", "http")
         url.scheme in schemes and url.host and not (url.query or url.userinfo or url.fragment),
         f"{name} must look like {schemes[0]}://host or {schemes[1]}://host:port",
     )
+    check.require(_can_be_dialled(url), f"{name} has a host or a port that cannot exist")
     return url
+
+
+def _can_be_dialled(url: httpx.URL) -> bool:
+    """httpx takes some addresses that the resolver refuses with a bare error."""
+    labels = url.raw_host.removesuffix(b".").split(b".")
+    return all(0 < len(label) < 64 for label in labels) and 0 <= (url.port or 0) < 65536
 
 
 def ssl_context() -> ssl.SSLContext:
@@ -44,7 +51,7 @@ def proxy_for(url: httpx.URL, given: str | None) -> str | None:
         return None
     try:
         address = given if "://" in given else f"http://{given}"
-        valid = bool(httpx.Proxy(address).url.host)
+        valid = _can_be_dialled(httpx.Proxy(address).url)
     except (ValueError, TypeError, httpx.InvalidURL):
         valid = False  # the error would repeat the proxy's password
     check.require(valid, "the proxy must be an http, https or socks5 URL")
