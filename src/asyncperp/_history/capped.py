@@ -71,7 +71,12 @@ class CappedPager(Generic[T]):
         for claim in claims:
             if not await self.gauge.upholds(claim):
                 return [window]  # the cap has fallen, and the gauge now knows it
-        gaps += [span for span, count in crowds if self._was_cut(count, len(filed))]
+        gaps += [span for span, count in crowds if self._looks_like_cap(count)]
+        # A crowd is the longest reply, so if more rows are known, the first look was cut at it.
+        if outnumbered := {s: count for s, count in crowds if count < len(filed) and s not in gaps}:
+            if len(await ask(window)) > max(outnumbered.values()):
+                return [window]  # or else rows have arrived since, and the gauge now knows it
+            gaps += outnumbered
         if plan.low < plan.high:
             return _in_parts(window, left, list(rows.values()), tuple(gaps))
         return [Piece(window, list(rows.values()), tuple(gaps))]
@@ -83,11 +88,8 @@ class CappedPager(Generic[T]):
             return True
         return not short and not any(_close(seen, asked, _NEAR) for seen in page)
 
-    def _was_cut(self, count: int, known: int) -> bool:
-        """`count` is the longest reply, so if more rows are known, the first look was cut at it."""
-        return (
-            count >= self.cap or known > count or (count >= _LEAST_LIKELY_CAP and is_round(count))
-        )
+    def _looks_like_cap(self, count: int) -> bool:
+        return count >= self.cap or (count >= _LEAST_LIKELY_CAP and is_round(count))
 
     def _span(self, first: int, last: int, within: Span) -> Span:
         start, end = EPOCH + first * self.tick, EPOCH + last * self.tick
