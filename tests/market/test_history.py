@@ -221,3 +221,10 @@ async def test_a_hole_raises_after_the_other_rows():
 
     assert raised.value.gaps == [(hole, hole + MINUTE)]
     assert len(raised.value.rows) == 9
+
+
+@both
+async def test_an_end_beyond_the_venues_reach_warns_without_a_start(client_type):
+    async with public(client_type, Simulator()) as client:
+        with pytest.warns(HistoryWarning, match="does not reach back"):
+            assert await client.funding_history(BTC, end=now() - 3000 * DAY) == []

@@ -77,8 +77,8 @@ class Series(Generic[T]):
                     _warn_beyond_reach(Span(start, begins))
                 begun = True
                 yield _within(batch, Span(begins, batch.end))
-        if start and start < last and not begun:
-            _warn_beyond_reach(Span(start, last))
+        if first < last and not begun:
+            _warn_beyond_reach(Span(first, last))
 
     def _tail(self, span: Span) -> Span:
         return Span(max(span.start, span.end - _FEW * self.step), span.end)
