@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from asyncperp import HtxClient, InvalidRequestError, WooXProClient
+from asyncperp import HtxClient, InvalidRequestError, Retry, WooXProClient
 from asyncperp._streams.market import mailbox
 from asyncperp._values.times import ticks
 from asyncperp.events import Missed
@@ -406,3 +406,46 @@ async def test_a_gap_in_trades_covers_the_time_that_the_machine_slept():
     gaps = [gap for gap in of(Gap, events) if gap.contract == "BTCUSDT"]
     assert covered(gaps, "trades", sim.market(BTC).trades[-1].at)
     assert sum(call.method == "GET" for call in sim.calls) == 2  # the time, on entering and now
+
+
+@pytest.mark.parametrize("lost", [80, 2100])
+async def test_many_trades_lost_in_a_row_on_an_open_socket(lost):
+    sim = Simulator(books_kept=3000)
+    market = sim.market(BTC)
+
+    async with listening(public(HtxClient, sim), trades=True) as events:
+        await asyncio.sleep(1)
+        sim.inject("lose_push", times=lost)
+        for _ in range(lost):
+            market.trade(1)
+            await asyncio.sleep(0.002)
+        await asyncio.sleep(95)
+
+    assert ids(of(Trade, events)) == ids(market.trades)[-2000:]
+    assert len(of(Gap, events)) == (lost > 2000)
+    assert all(covered(of(Gap, events), "trades", one.at) for one in list(market.trades)[:-2000])
+
+
+async def test_a_lost_trade_is_found_though_some_audits_fail():
+    sim = Simulator()
+    market = sim.market(BTC)
+
+    async with listening(public(HtxClient, sim, retry=Retry(attempts=1)), trades=True) as events:
+        await asyncio.sleep(1)
+        sim.inject("lose_push")
+        sim.inject("html_502", times=3)
+        for _ in range(650):
+            market.trade(1)
+            await asyncio.sleep(0.2)
+
+    assert sorted(ids(events)) == ids(market.trades)
+
+
+async def test_htx_candles_close_on_time_while_nothing_trades():
+    sim, began = Simulator(), now()
+
+    async with listening(public(HtxClient, sim), candles="1m") as events:
+        await asyncio.sleep(3 * 60 + 10)
+
+    true = sim.market(BTC).candles(1, began, began + 3 * MINUTE)
+    assert bars(candle for candle in events if candle.closed) == bars(true)

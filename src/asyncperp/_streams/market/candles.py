@@ -49,9 +49,11 @@ class CandleFeed(Feed):
         A frame that is read after the process stood still may be old, so the wait for a last push
         counts from when we were seen to be running again.
         """
-        if not self._pushed or self._closing or self._interrupted or not self.socket.is_up:
+        if self._closing or self._interrupted or not self.socket.is_up:
             return
-        end = max(self._pushed) + self._step
+        if not self._pushed and self._context.market.why_no_candles("last"):
+            return  # there is nothing to fetch, so one gap will do for the whole silence
+        end = max(self._pushed, default=self._owed) + self._step
         if self._context.clock.now() < end:
             return
         if end not in self._last_push_by:

@@ -34,7 +34,8 @@ class TradeFeed(Feed):
         self._first: datetime | None = None
         """The time of the first push. What it skipped came before the subscription."""
 
-        self._unaudited, self._audited_at = 0, time.monotonic()
+        self._unaudited, self._audited_until = 0, context.opened
+        self._since_last_try, self._tried_at = 0, time.monotonic()
         self._held: list[Trade] | None = None
         """After an outage, pushes wait here for the trades that came before them."""
 
@@ -51,8 +52,8 @@ class TradeFeed(Feed):
         self._deliver(trades)
 
     def tick(self) -> None:
-        waited = time.monotonic() - self._audited_at
-        is_due = waited >= _AUDIT_SECONDS or self._unaudited >= _AUDIT_TRADES
+        waited = time.monotonic() - self._tried_at
+        is_due = waited >= _AUDIT_SECONDS or self._since_last_try >= _AUDIT_TRADES
         if is_due and self._held is None and (not self._fetching or self._fetching.done()):
             self._fetching = self._context.spawn(self._audit())
 
@@ -67,22 +68,28 @@ class TradeFeed(Feed):
             self._fetching = self._context.spawn(self._recover(self._held))
 
     async def _audit(self) -> None:
-        count, self._audited_at = self._unaudited, time.monotonic()
-        size = min(2 * count + 50, _LONGEST_LIST)
-        with suppress(AsyncPerpError):  # the pushes go on, and so do the audits
-            if asking := self._context.market.recent_trades(self.contract, size):
-                fetched = await asking
-                # A list with no trade that we know may number them differently.
-                if any(trade.trade_id in self._seen for trade in fetched):
-                    self._catch_up(fetched)
-        self._unaudited -= count
+        count, self._since_last_try, self._tried_at = self._unaudited, 0, time.monotonic()
+        with suppress(AsyncPerpError):  # the pushes go on, and the next audit covers these too
+            if fetched := await self._since_last_audit(min(2 * count + 50, _LONGEST_LIST)):
+                # A list that overlaps the pushes and shares no id may number trades differently.
+                is_known = any(trade.trade_id in self._seen for trade in fetched)
+                if is_known or fetched[0].at > self._newest:
+                    self._take_list(fetched)
+                self._audited_until = fetched[-1].at
+            self._unaudited -= count
+
+    async def _since_last_audit(self, size: int) -> list[Trade]:
+        """`size` is enough unless many pushes were lost."""
+        asking = self._context.market.recent_trades(self.contract, size)
+        fetched = await asking if asking else []
+        if size < _LONGEST_LIST and len(fetched) >= size and fetched[0].at >= self._audited_until:
+            return await self._since_last_audit(_LONGEST_LIST)
+        return fetched
 
     async def _recover(self, held: list[Trade]) -> None:
         resumed = time.monotonic()
         fetched, problem = await self._fetch(held)
-        if fetched and fetched[0].at >= self._newest and fetched[0].trade_id not in self._seen:
-            self._gap("the venue's list of trades does not reach back that far", fetched[0].at)
-        self._catch_up(fetched)
+        self._take_list(fetched)
         if problem:
             until = await self._context.time_check.after(resumed)
             self._gap(problem, max(until, held[0].at) if held else until)
@@ -104,7 +111,9 @@ class TradeFeed(Feed):
             return fetched, f"they could not be fetched: {str(error) or 'timed out'}"
         return [], "the socket was down, and the venue has no list of trades to trust"
 
-    def _catch_up(self, fetched: list[Trade]) -> None:
+    def _take_list(self, fetched: list[Trade]) -> None:
+        if fetched and fetched[0].at >= self._newest and fetched[0].trade_id not in self._seen:
+            self._gap("the venue's list of trades does not reach back that far", fetched[0].at)
         self._deliver(trade for trade in fetched if trade.at >= (self._first or self._floor))
 
     def _deliver(self, trades: Iterable[Trade]) -> None:
@@ -114,6 +123,7 @@ class TradeFeed(Feed):
                 seen[trade.trade_id] = trade.at
                 self._newest = max(self._newest, trade.at)
                 self._unaudited += 1
+                self._since_last_try += 1
                 self._mailbox.log(trade)
         room = _REMEMBERED + min(self._unaudited, _LONGEST_LIST)
         while len(seen) > room and next(iter(seen.values())) < self._newest:
