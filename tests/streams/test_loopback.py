@@ -6,7 +6,7 @@ import gzip
 import json
 import logging
 import ssl
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 
 import pytest
 import trustme
@@ -26,7 +26,7 @@ from asyncperp._transport import route
 from asyncperp._transport.network import MAX_FRAME_BYTES
 from asyncperp.events import Reconnecting
 from asyncperp.testing import Simulator
-from asyncperp.unified import Book, Stale
+from asyncperp.unified import Book, Stale, Trade
 from tests.market.support import BTC, both, sides
 from tests.streams.test_socket import Log, other_tasks, private_socket
 from tests.support import open_account
@@ -224,3 +224,30 @@ async def test_no_login_reaches_a_log(client_type, caplog):
     assert log[0] == "up"
     assert account.api_key[:8] not in caplog.text
     assert "Signature" not in caplog.text
+
+
+async def test_a_stall_drops_the_idle_connections_that_recovery_would_hang_on(monkeypatch):
+    monkeypatch.setattr("asyncperp._streams.connection.STALL", 0.5)
+    sim, writers = Simulator(), []
+
+    async def relay(reader, writer):
+        writers.append(writer)
+        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", port)
+
+        async def pipe(source, sink):
+            with suppress(OSError), closing(sink):
+                while data := await source.read(65536):
+                    if writer in writers:
+                        sink.write(data)
+
+        await asyncio.gather(pipe(reader, far_writer), pipe(far_reader, writer))
+
+    async with sim.serve() as url, await asyncio.start_server(relay, "127.0.0.1", 0) as server:
+        port = int(url.rpartition(":")[2])
+        client = HtxClient.public(base_url=f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}")
+        async with client, client.market_stream(BTC, trades=True) as stream:
+            writers.clear()  # as when a router forgets its connections
+            sim.market(BTC).trade(1)
+            assert isinstance(await anext(stream), Stale)
+            monkeypatch.setattr("asyncperp._streams.connection.STALL", 60)
+            assert isinstance(await anext(stream), Trade)

@@ -12,19 +12,24 @@ from asyncperp import (
     AuthenticationError,
     HtxClient,
     InvalidRequestError,
+    RateLimitError,
     Retry,
     UnavailableError,
     WooXProClient,
 )
-from asyncperp._streams.connection import decode
+from asyncperp._limits.lease import Lease
+from asyncperp._limits.ledger import Outcome
+from asyncperp._limits.limiter import Permit
+from asyncperp._streams.connection import decode, permit
 from asyncperp._streams.socket import Socket
 from asyncperp._transport.network import MAX_FRAME_BYTES
 from asyncperp.events import Reconnecting
 from asyncperp.htx import _sockets as htx
+from asyncperp.htx._limits import CONNECT
 from asyncperp.testing import Readings, Simulator
 from asyncperp.wooxpro import _sockets as wooxpro
 from tests.market.support import BTC, both, drain, kinds, listening, of, public
-from tests.support import mocked, open_account
+from tests.support import connect, mocked, open_account
 
 SIGNED_AT = 1_767_323_045
 
@@ -313,3 +318,32 @@ async def test_closing_the_client_during_entry_raises():
 
     with pytest.raises(InvalidRequestError, match="closed"):
         await entering
+
+
+async def test_htx_is_never_asked_for_more_private_sockets_than_it_allows():
+    sim = Simulator()
+    account, client = open_account(HtxClient, sim)
+
+    async with client, connect(HtxClient, sim, account) as other:
+        held = [private_socket(client, Log()) for _ in range(30)]
+        await asyncio.gather(*(socket.open() for socket in held))
+        with pytest.raises(RateLimitError, match="30 private sockets"):
+            await private_socket(other, Log()).open()
+        await held[0].aclose()
+        await private_socket(other, Log()).open()
+
+    assert (sim.sockets.peak, sim.refusals) == (30, 0)
+
+
+async def test_a_permit_that_has_lapsed_is_given_back_unused():
+    session, outcomes = mocked(HtxClient, None)._session, []
+    ages = [60, 0]
+
+    async def acquire(*_, **__):
+        return Permit(outcomes.append, Lease(time.monotonic() - ages.pop(0)))
+
+    session.allowance.acquire = acquire
+    async with permit(session, CONNECT):
+        assert outcomes == [Outcome()]
+
+    assert outcomes == [Outcome(), Outcome(hold=CONNECT.period)]

@@ -33,7 +33,10 @@ class RefusedError(Exception):
 async def permit(session: Session, declared: Bucket) -> AsyncIterator[None]:
     """Counts whatever the block sends until a period after the block, as a call is counted."""
     bucket = session.allowance.bucket(declared)
-    held = await session.allowance.acquire(bucket, None, session.retry.longest_pause, summed=False)
+    patience = session.retry.longest_pause
+    acquire = partial(session.allowance.acquire, bucket, None, patience, summed=False)
+    while not (held := await acquire()).is_live():
+        held.release(Outcome())
     try:
         yield
     finally:
@@ -138,6 +141,8 @@ class Connection:
             if ping := self._protocol.ping(quiet, self._session.clock.time()):
                 await self.duplex.send(ping)
             await asyncio.sleep(min(_BEAT, STALL - quiet))
+        # Whatever cut this off in silence may have cut off the idle connections for calls too.
+        self._session.network.distrust()
         raise ConnectionError(f"stalled: nothing came for {STALL:g} s")
 
     async def _renew(self) -> None:

@@ -48,6 +48,10 @@ class SocketProtocol(Protocol):
     def asks(self) -> Bucket: ...
 
     @property
+    def most_open(self) -> int | None:
+        """How many such sockets an account may hold at once, if the venue says."""
+
+    @property
     def logins(self) -> int:
         """How many forms of the login there are to try. Zero for a public socket."""
 

@@ -13,6 +13,7 @@ from attrs import define, evolve
 
 from asyncperp._streams.connection import Connection, RefusedError, permit
 from asyncperp._streams.protocol import LOGIN, Listener, SocketProtocol
+from asyncperp._streams.seats import seat
 from asyncperp._transport.endpoint import Endpoint
 from asyncperp._transport.reply import CLOCK, UNREACHABLE, Reply
 from asyncperp._transport.session import Session
@@ -163,7 +164,8 @@ class Socket:
         while True:
             try:
                 try:
-                    await self._hold()
+                    with seat(self._session.allowance.account_id, self._protocol.most_open):
+                        await self._hold()
                 except RefusedError as refused:
                     if not await self._mend(refused):
                         raise self._refusal(refused) from None

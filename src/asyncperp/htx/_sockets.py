@@ -21,6 +21,7 @@ TRADING = "/linear-swap-trade"
 _BAD_LOGIN = evolve(rule.DENIED, maybe_clock=True)
 _OP_CODES = {2002: rule.DENIED, 2004: rule.RATE, 2030: rule.RATE}
 _ALREADY_DONE = (2005, 2014)
+_MOST_PRIVATE_SOCKETS = 30
 # The venue pings every 5 s, where its period is known at all.
 _OVERDUE = 6.0
 
@@ -32,6 +33,7 @@ class MarketProtocol:
     path: str
     connects: Bucket = CONNECT
     asks: Bucket = SUBSCRIBE
+    most_open: None = None
     logins: int = 0
 
     def login(self, form: int, host: str, now: float) -> str:
@@ -67,6 +69,10 @@ class OpProtocol:
     _dialect: HtxDialect | None = None
     connects: Bucket = CONNECT
     asks: Bucket = SOCKET_REQUEST
+
+    @property
+    def most_open(self) -> int | None:
+        return _MOST_PRIVATE_SOCKETS if self._dialect else None
 
     @property
     def logins(self) -> int:

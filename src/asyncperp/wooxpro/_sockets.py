@@ -35,6 +35,7 @@ class WooXProProtocol:
     _dialect: WooXProDialect | None = None
     connects: Bucket = CONNECT
     asks: Bucket = SUBSCRIBE
+    most_open: None = None
 
     @property
     def logins(self) -> int:
