@@ -152,7 +152,7 @@ async def test_wooxpro_drops_an_idle_socket(sim, reading, lasts):
     await asyncio.sleep(3)
     assert (await wire.ask(action="ping"))[0]["data"].startswith("pong+")
     pinged = time.monotonic()
-    with pytest.raises(ConnectionError, match="no close frame"):
+    with pytest.raises(ConnectionError, match="connection was lost"):
         await wire.recv()
     assert time.monotonic() - pinged == pytest.approx(lasts, abs=1.01)
 

@@ -29,13 +29,13 @@ class WebSocket:
         try:
             await self._connection.send(text)
         except exceptions.ConnectionClosed as error:
-            raise ConnectionError(str(error)) from None
+            raise _lost(error) from None
 
     async def recv(self) -> str | bytes:
         try:
             return await self._connection.recv()
         except exceptions.ConnectionClosed as error:
-            raise ConnectionError(str(error)) from None
+            raise _lost(error) from None
 
     async def aclose(self) -> None:
         self._connection.transport.abort()
@@ -89,3 +89,8 @@ async def open_websocket(address: str, proxy: str | None, now: float) -> WebSock
         raise InvalidRequestError("a stream through a SOCKS proxy needs python-socks") from None
     except (OSError, EOFError, ValueError, exceptions.WebSocketException) as error:
         raise network_error(error, from_proxy=isinstance(error, exceptions.ProxyError)) from None
+
+
+def _lost(error: exceptions.ConnectionClosed) -> ConnectionError:
+    """A user reads this in `Stale.reason`. Only a close frame has more to tell."""
+    return ConnectionError(str(error) if error.rcvd or error.sent else "the connection was lost")

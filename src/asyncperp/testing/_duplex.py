@@ -40,7 +40,7 @@ class MemoryDuplex:
             self._has_news.set()
 
     def hang_up(self, code: int | None, reason: str) -> None:
-        self._end(f"received {code} {reason}" if code else "no close frame received")
+        self._end(f"received {code} {reason}" if code else "the connection was lost")
 
     def _end(self, ending: str) -> None:
         self._ending = self._ending or ending
