@@ -89,8 +89,8 @@ def test_values_are_plain():
 @pytest.mark.parametrize(
     ("arguments", "variables", "code", "said"),
     [
-        ("htx NOPE-USDT", {}, 2, "NOPE-USDT"),
-        ("wooxpro NOPE-USDT", {}, 2, "NOPEUSDT"),
+        ("htx NOPE-USDT", {}, 2, "HTX has no contract NOPE-USDT"),
+        ("wooxpro NOPE-USDT", {}, 2, "WOO X Pro has no contract NOPEUSDT"),
         ("htx-legacy BTC-USDT", {}, 2, "htx-legacy has no streams"),
         ("htx BTC-USDT", {"HTX_API_SECRET": "not-the-secret"}, 1, "refused"),
         ("htx BTC-USDT", {"HTX_API_KEY": ""}, 1, "HTX_API_KEY is not set"),

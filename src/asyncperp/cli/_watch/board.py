@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 from attrs import Factory, define
 
-from asyncperp import PerpClient
+from asyncperp import InvalidRequestError, PerpClient
 from asyncperp._streams.account.stream import AccountStream
 from asyncperp._streams.market.stream import MarketStream
 from asyncperp.unified import Book, Fill, Gap, Live, Stale
@@ -46,7 +46,11 @@ class Board:
         """A bad key or an unknown contract raises here, before anything is shown."""
         async with AsyncExitStack() as stack:
             market = client.market_stream(self.contract, book=_DEPTH)
-            self._market = await stack.enter_async_context(market)
+            try:
+                self._market = await stack.enter_async_context(market)
+            except InvalidRequestError:  # a socket does not say why, but REST does
+                await self._check_contract(client)
+                raise
             if with_account:
                 since = datetime.fromtimestamp(time.time() + client.clock_skew, UTC) - _FILLS_SINCE
                 account = client.account_stream(self.contract, since=since)
@@ -75,6 +79,12 @@ class Board:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _check_contract(self, client: PerpClient) -> None:
+        try:
+            await client.get_contract(self.contract)
+        except InvalidRequestError:
+            raise InvalidRequestError(f"{self.venue} has no contract {self.contract}") from None
 
     def _note(self, source: Source, event: object) -> None:
         match event:

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
+from rich.styled import Styled
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -111,7 +112,8 @@ def _account(board: Board, room: int) -> RenderableType:
         _section(("Latest fills", "UTC", "price", "volume"), fills[: max(1, left - for_orders)]),
     ]
     spaced = [part for section in sections for part in (section, "")][:-1]
-    return Group(_title(board, "account"), *spaced)
+    style = "dim" if "account" in board.stale else "none"
+    return Group(_title(board, "account"), Styled(Group(*spaced), style))
 
 
 def _section(
