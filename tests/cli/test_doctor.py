@@ -66,9 +66,9 @@ async def test_the_doctor_tells_every_reading_in_a_few_reads(venue, readings):
     found = await findings(sim, account, venue)
     for topic, result in expected(venue, readings).items():
         assert found[topic].result.removeprefix("the ").startswith(result), topic
-    assert len(sim.calls) <= 25
+    assert len(sim.calls) <= 28
     assert not any("htx.trade" in call.buckets for call in sim.calls)
-    assert all(call.method == "GET" or venue != "wooxpro" for call in sim.calls)
+    assert all(call.method in ("GET", "WS") or venue != "wooxpro" for call in sim.calls)
     for secret in filter(None, (account.api_key, account.api_secret, account.memo, account.uid)):
         assert secret not in str(found)
 
@@ -126,3 +126,52 @@ async def test_a_reply_of_the_wrong_shape_is_reported_without_its_values():
     found = await examine("htx", lambda name, **options: mocked(CLIENTS[name], venue, **options))
     assert "unexpected reply" in found[-1].result
     assert "1234.5" not in found[-1].result
+
+
+@pytest.mark.parametrize("login_text", ["wooxpro", "bitmart"])
+@pytest.mark.parametrize("venue", ["htx", "wooxpro"])
+async def test_the_doctor_logs_in_subscribes_and_hangs_up(venue, login_text):
+    sim = Simulator(readings=Readings(login_text=login_text))
+    account = open_account(sim, venue)
+    found = await findings(sim, account, venue)
+    assert found["market socket"].verdict is found["account socket"].verdict is Verdict.OK
+    [private] = [socket for socket in sim.sockets.history if socket.uid == account.uid]
+    assert "order" in str(private.topics)
+    assert sim.sockets.open == []
+
+
+@pytest.mark.parametrize("venue", ["htx", "wooxpro"])
+async def test_blocked_sockets_hide_no_other_finding(venue):
+    sim = Simulator()
+    sim.inject(Fault.REFUSE_SOCKET, rate=1)
+    found = await findings(sim, open_account(sim, venue), venue)
+    failed = [topic for topic, finding in found.items() if finding.verdict is Verdict.FAIL]
+    assert failed == ["market socket", "account socket"]
+    assert "empty list" in found
+
+
+async def test_a_socket_that_brings_no_book_fails():
+    sim = Simulator()
+    sim.inject(Fault.LOSE_PUSH, rate=1)
+    found = await findings(sim, sim.htx_account(), "htx")
+    assert found["market socket"].result == "nothing came within 20 s"
+
+
+async def test_a_refused_login_shows_no_part_of_the_key(monkeypatch):
+    monkeypatch.setattr("asyncperp.wooxpro._sockets._SIGNED_TEXTS", (b"another text",))
+    sim = Simulator()
+    account = sim.wooxpro_account()
+    found = await findings(sim, account, "wooxpro")
+    assert found["account socket"].verdict is Verdict.FAIL
+    assert "the login was refused" in found["account socket"].result
+    for part in (account.api_key[:6], account.api_key[-6:], account.memo, account.api_secret):
+        assert part not in str(found)
+
+
+async def test_a_key_without_its_secret_leaves_the_login_unknown():
+    sim = Simulator()
+    key = sim.wooxpro_account().api_key
+    found = await examine(
+        "wooxpro", lambda _, **options: WooXProClient(key, transport=sim.transport(), **options)
+    )
+    assert {finding.topic: finding.verdict for finding in found}["account socket"] == "?"

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 from attrs import frozen
 
+from asyncperp._streams.protocol import SocketProtocol
+from asyncperp._transport.session import Session
 from asyncperp._values.times import MILLISECOND, SECOND, ticks
 from asyncperp.errors import AsyncPerpError
 
@@ -45,6 +47,9 @@ class Doctor:
 
     rules: Callable[[Any, str | None, datetime], AsyncIterator[Finding]]
     """Studies the paging, given a client, perhaps a contract, and the venue's time."""
+
+    account_socket: Callable[[Session], tuple[SocketProtocol, str]] | None = None
+    """Its protocol, and the topic of the account's orders. `None` if the venue has no streams."""
 
     async def refusal(self, client: Any, kind: type[AsyncPerpError]) -> AsyncPerpError | None:
         try:

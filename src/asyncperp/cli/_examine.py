@@ -1,4 +1,4 @@
-"""An examination: access first, then the clock and the network, then the paging rules."""
+"""An examination: access first, then the clock and the sockets, then the paging rules."""
 
 import re
 import statistics
@@ -14,6 +14,7 @@ from asyncperp import (
 )
 from asyncperp._venues.findings import Connect, Finding, Verdict
 from asyncperp._venues.registry import venue_named
+from asyncperp.cli._examine_sockets import examine_sockets
 from asyncperp.events import Attempted, Event
 
 _NOTABLE_SKEW = 5.0
@@ -38,6 +39,7 @@ async def examine(venue: str, connect: Connect, contract: str | None = None) -> 
         async with connect(venue, **options) as client:
             await doctor.probe(client)  # so that this client knows the venue's time
             found += [_identity(client.account_id), _clock(client.clock_skew)]
+            found += await examine_sockets(doctor, client, contract, _shareable)
             now = client._session.clock.now().replace(microsecond=0)
             async for finding in doctor.rules(client, contract, now):
                 paging.append(finding)

@@ -19,6 +19,7 @@ from asyncperp import (
 from asyncperp._values.times import ticks
 from asyncperp._venues import findings
 from asyncperp._venues.findings import Connect, Doctor, Finding, Page, Verdict, unknown
+from asyncperp.htx._sockets import NOTIFICATIONS, private_protocol
 
 _DAY = timedelta(days=1)
 _WINDOW = timedelta(hours=47)
@@ -142,7 +143,12 @@ async def _generations(connect: Connect, venue: str, found: list[Finding]) -> di
     return {}
 
 
-V5 = Doctor(probe=HtxClient.balance, access=_generations, rules=_v5_rules)
+V5 = Doctor(
+    probe=HtxClient.balance,
+    access=_generations,
+    rules=_v5_rules,
+    account_socket=lambda session: (private_protocol(session, NOTIFICATIONS), "orders:*"),
+)
 # The legacy client has no balance, and its order history answers even when it is retired.
 LEGACY = Doctor(
     probe=lambda client: client.open_trailing_orders("BTC-USDT"),

@@ -11,6 +11,8 @@ from asyncperp._values.times import SECOND
 from asyncperp._venues import findings
 from asyncperp._venues.findings import Connect, Doctor, Finding, Page, unknown
 from asyncperp.wooxpro import Order
+from asyncperp.wooxpro._pushes import ORDERS
+from asyncperp.wooxpro._sockets import private_protocol
 
 _DAY = timedelta(days=1)
 _CAP = 200
@@ -78,4 +80,9 @@ async def _header_families(connect: Connect, venue: str, found: list[Finding]) -
     return {"header_family": alone[0]} if alone else {}
 
 
-DOCTOR = Doctor(probe=WooXProClient.balance, access=_header_families, rules=_rules)
+DOCTOR = Doctor(
+    probe=WooXProClient.balance,
+    access=_header_families,
+    rules=_rules,
+    account_socket=lambda session: (private_protocol(session), ORDERS),
+)

@@ -29,7 +29,7 @@ def doctor(
     base_url: BaseUrl = None,
     redis: Redis = None,
 ) -> None:
-    """Check the credentials, the clock and the venue's paging, with read-only calls."""
+    """Check the credentials, the clock, the sockets and the paging. It only reads."""
     name = venue_named(venue).name
     connect = partial(Credentials(env_file).connect, **network(base_url, redis))
     raise typer.Exit(show_findings(name, asyncio.run(examine(name, connect, contract))))
