@@ -1,9 +1,7 @@
 """Windows fetched concurrently and handed over in order, with bounded read-ahead."""
 
 import asyncio
-from collections import deque
 from collections.abc import Awaitable, Iterable
-from itertools import islice
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from attrs import define, frozen
@@ -50,14 +48,14 @@ class Pager(Protocol[T]):
 @define(eq=False)
 class _Slot(Generic[T]):
     part: Piece[T] | Span
-    task: asyncio.Task[list[Piece[T] | Span]] | None = None
+    task: asyncio.Task[None] | None = None
     rows: int = 0
 
 
 class Feed(Generic[T]):
     def __init__(self, pager: Pager[T], ask: Ask[T], ahead: ReadAhead) -> None:
         self._pager, self._ask, self._ahead = pager, ask, ahead
-        self._slots: deque[_Slot[T]] = deque()
+        self._slots: list[_Slot[T]] = []
         self._moved = asyncio.Event()
 
     def add(self, windows: Iterable[Span]) -> None:
@@ -71,36 +69,38 @@ class Feed(Generic[T]):
 
     async def next(self) -> Piece[T]:
         while (head := self._slots[0]).task:
-            parts = await head.task
-            self._slots.popleft()
-            self._slots.extendleft(
-                _Slot(part, rows=len(part.rows) if isinstance(part, Piece) else 0)
-                for part in reversed(parts)
-            )
-            self._advance()
+            await head.task
         assert isinstance(head.part, Piece)
-        self._slots.popleft()
+        del self._slots[0]
         self._advance()
         return head.part
 
-    def cancel(self) -> list[asyncio.Task[list[Piece[T] | Span]]]:
+    def cancel(self) -> list[asyncio.Task[None]]:
         tasks = [slot.task for slot in self._slots if slot.task]
         for task in tasks:
             task.cancel()
         return tasks
 
     def _advance(self) -> None:
-        for slot in islice(self._slots, self._ahead.windows):
+        for slot in self._slots[: self._ahead.windows]:
             if slot.task is None and isinstance(slot.part, Span):
-                fetch = self._pager.fetch(slot.part, self._gated(slot), self._ahead.rows)
-                slot.task = asyncio.create_task(fetch)
+                slot.task = asyncio.create_task(self._fetch(slot, slot.part))
         self._moved.set()
         self._moved = asyncio.Event()
+
+    async def _fetch(self, slot: _Slot[T], window: Span) -> None:
+        """The parts take the window's place at once, so that those left to fetch need not wait."""
+        parts = await self._pager.fetch(window, self._gated(slot), self._ahead.rows)
+        at = self._slots.index(slot)
+        self._slots[at : at + 1] = [
+            _Slot(part, rows=len(part.rows) if isinstance(part, Piece) else 0) for part in parts
+        ]
+        self._advance()
 
     def _gated(self, slot: _Slot[T]) -> Ask[T]:
         async def ask(window: Span, cursor: Any = None) -> list[Sighting[T]]:
             while (
-                slot not in islice(self._slots, self._pager.parallel)
+                slot not in self._slots[: self._pager.parallel]
                 and sum(other.rows for other in self._slots) >= self._ahead.rows
             ):
                 await self._moved.wait()
