@@ -19,7 +19,7 @@ from asyncperp import (
     InvalidRequestError,
     WooXProClient,
 )
-from asyncperp._streams.account import outbox
+from asyncperp._streams.account import audit, outbox
 from asyncperp.events import Missed
 from asyncperp.testing import Fault, Readings
 from asyncperp.unified import Balance, Fill, Gap, Live, Order, Position, Stale
@@ -447,3 +447,29 @@ async def test_no_task_or_socket_is_left(venue, ending):
         assert not list(desk.sim.sockets.open)
         await asyncio.sleep(6)  # for the simulator's delayed call
         assert len(asyncio.all_tasks()) == 1
+
+
+@both
+async def test_a_busy_contracts_orders_are_read_twice_and_a_late_one_is_found(venue, monkeypatch):
+    monkeypatch.setattr(audit, "_BUSY", 1)
+    desk, reads = Desk(venue), Counter()
+    async with desk.client, desk.watch("BTC-USDT") as seen:
+        auditor = seen.stream._follower._auditor
+        scan = auditor._source.finished_orders
+
+        async def counted(*arguments):
+            found = await scan(*arguments)
+            reads.update(report.order.order_id for report in found.rows)
+            return found
+
+        auditor._source.finished_orders = counted
+        await asyncio.sleep(5)
+        desk.account.cancel(prompt := await desk.order(1, rests=True))
+        await asyncio.sleep(1)
+        desk.sim.inject(Fault.LOSE_PUSH, rate=1)
+        desk.account.set_lag(orders=170)
+        desk.account.cancel(late := await desk.order(1, rests=True))
+        await asyncio.sleep(220)
+
+    assert seen.states() == {prompt: "canceled", late: "canceled"}
+    assert reads[prompt] == 2

@@ -98,8 +98,11 @@ class _Source:
         reports = (await found(history, pushes.report)).rows
         return next((report for report in reports if report.order.order_id == order_id), None)
 
-    async def finished_orders(self, contract: str, start: datetime) -> Found[Report]:
-        return await found(self._rest.order_history(contract, start=start), pushes.report)
+    async def finished_orders(
+        self, contract: str, start: datetime, end: datetime | None
+    ) -> Found[Report]:
+        history = self._rest.order_history(contract, start=start, end=end)
+        return await found(history, pushes.report)
 
     async def finished_algo_orders(self, start: datetime) -> Found[Report]:
         return Found()

@@ -33,6 +33,8 @@ _DEEP_EVERY = timedelta(minutes=5)
 # use and this many of the rest, and more of the rest after an outage.
 _TURNS = 2
 _TURNS_AFTER_OUTAGE = 6
+# On a contract with this many recent orders, reading the whole overlap would outlast an audit.
+_BUSY = 500
 # The fills of orders younger than this are fetched together, and the others order by order.
 _YOUNG = timedelta(hours=1)
 _BEFORE_CREATION = 2 * SECOND
@@ -145,14 +147,24 @@ class Auditor:
         return busy + rest[: _TURNS_AFTER_OUTAGE if self._swept else 0]
 
     async def _scan(self, contract: str) -> Found[Report]:
+        orders: Found[Report] = Found()
         try:
-            return await self._source.finished_orders(
-                contract, self._start(self._scanned.get(contract))
-            )
+            for start, end in self._to_scan(contract):
+                orders.add(await self._source.finished_orders(contract, start, end))
         except (InvalidRequestError, RejectedError):
             if contract in self._source.named:
                 raise
             return Found()  # it may have been delisted
+        return orders
+
+    def _to_scan(self, contract: str) -> list[tuple[datetime, datetime | None]]:
+        """A busy contract's rows are read twice only: when new, and as they leave the overlap."""
+        last = self._scanned.get(contract)
+        start, leaving = self._start(last), self._now() - _OVERLAP
+        new = self._start(last, _BEFORE_CREATION)
+        if leaving >= new or self._ledger.contracts[contract] < _BUSY:
+            return [(start, None)]
+        return [(start, leaving), (new, None)] if start < leaving else [(new, None)]
 
     async def _look_up(self, tracked: Tracked) -> None:
         try:

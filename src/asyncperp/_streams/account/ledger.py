@@ -53,8 +53,9 @@ class Ledger:
         return list(self._open.values())
 
     @property
-    def contracts(self) -> set[str]:
-        return {tracked.contract for tracked in self._tracked.values()}
+    def contracts(self) -> Counter[str]:
+        """How many open and recent orders each has."""
+        return Counter(tracked.contract for tracked in self._tracked.values())
 
     @property
     def next_due(self) -> datetime | None:

@@ -103,7 +103,9 @@ class AccountSource(Protocol):
 
     async def order(self, contract: str, order_id: str, known: Order | None) -> Report | None: ...
 
-    async def finished_orders(self, contract: str, start: datetime) -> Found[Report]: ...
+    async def finished_orders(
+        self, contract: str, start: datetime, end: datetime | None
+    ) -> Found[Report]: ...
 
     async def finished_algo_orders(self, start: datetime) -> Found[Report]:
         """Those that `finished_orders` leaves out."""

@@ -92,8 +92,11 @@ class _Source:
                     return pushes.report(order)
         return None
 
-    async def finished_orders(self, contract: str, start: datetime) -> Found[Report]:
-        return await found(self._rest.order_history(contract, start=start), pushes.report)
+    async def finished_orders(
+        self, contract: str, start: datetime, end: datetime | None
+    ) -> Found[Report]:
+        history = self._rest.order_history(contract, start=start, end=end)
+        return await found(history, pushes.report)
 
     async def finished_algo_orders(self, start: datetime) -> Found[Report]:
         history = self._rest.algo_order_history(self._only, start=start)
