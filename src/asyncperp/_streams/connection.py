@@ -1,6 +1,7 @@
 """One connection, from its opening to its loss."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -11,7 +12,7 @@ from asyncperp._limits.bucket import Bucket
 from asyncperp._limits.ledger import Outcome
 from asyncperp._streams.protocol import LOGIN, UNREADABLE, Ask, Frame, SocketProtocol, Verdict
 from asyncperp._transport.network import MAX_FRAME_BYTES, Duplex, TooLargeError, unpack
-from asyncperp._transport.reply import Reply
+from asyncperp._transport.reply import INVALID, Reply
 from asyncperp._transport.session import Session
 from asyncperp._values import json
 
@@ -22,11 +23,13 @@ _BEAT = 5.0
 
 _Job: TypeAlias = Callable[[], Awaitable[None]]
 
+_log = logging.getLogger("asyncperp")
+
 
 class RefusedError(Exception):
     def __init__(self, verdict: Verdict) -> None:
         super().__init__(f"the venue refused {verdict.topic}")
-        self.topic, self.reply = verdict
+        self.topic, self.reply = verdict.topic, verdict.reply
 
 
 @asynccontextmanager
@@ -130,10 +133,14 @@ class Connection:
             self._on_frame(frame)
         elif not isinstance(news, Verdict):
             return news.answer
-        elif news.topic in self._verdicts and news.reply.rule:
-            self.end(RefusedError(news))  # at once, ahead of the close that may follow it
-        elif (waiter := self._verdicts.get(news.topic)) and not waiter.done():
-            waiter.set_result(news.reply)
+        elif waiter := self._verdicts.get(news.topic):
+            if news.dispensable and news.reply.rule is INVALID:
+                _log.warning("the venue refused %s, which is read over REST instead", news.topic)
+            elif news.reply.rule:
+                self.end(RefusedError(news))  # at once, ahead of the close that may follow it
+                return None
+            if not waiter.done():
+                waiter.set_result(news.reply)
         return None
 
     async def _watch(self) -> None:

@@ -27,6 +27,8 @@ class Verdict(NamedTuple):
 
     topic: str
     reply: Reply
+    dispensable: bool = False
+    """If the venue does not know the topic, the listener can do without it."""
 
 
 class Chatter(NamedTuple):

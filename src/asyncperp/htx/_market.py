@@ -64,9 +64,7 @@ class HtxMarket:
     async def quote(self, contract: str) -> Quote:
         dated = "futures" if contract.count("-") > 1 else None
         params = {"contract_code": contract, "business_type": dated}
-        found = await self._fetch(
-            QUOTE, params, lambda r: [read.quote(contract, t) for t in r or ()]
-        )
+        found = await self._fetch(QUOTE, params, partial(read.quotes, contract))
         return _only(found, "quote", contract)
 
     async def order_book(self, contract: str) -> Book:

@@ -3,7 +3,7 @@
 HTX counts both sides of every trade, so volumes are halved.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from operator import attrgetter
 from typing import Any
@@ -52,6 +52,12 @@ def quote(contract: str, tick: Mapping[str, Any]) -> Quote:
         at=instant(tick["ts"]),
         raw=tick,
     )
+
+
+def quotes(contract: str, ticks: Sequence[Mapping[str, Any]] | None) -> list[Quote]:
+    """The call can list every contract. A lone row may have a dated contract's other name."""
+    rows = ticks or ()
+    return [quote(contract, t) for t in rows if len(rows) == 1 or t["contract_code"] == contract]
 
 
 def trades(contract: str, matches: Iterable[Mapping[str, Any]]) -> list[Trade]:

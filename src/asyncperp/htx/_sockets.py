@@ -21,6 +21,8 @@ TRADING = "/linear-swap-trade"
 _BAD_LOGIN = evolve(rule.DENIED, maybe_clock=True)
 _OP_CODES = {2002: rule.DENIED, 2004: rule.RATE, 2030: rule.RATE}
 _ALREADY_DONE = (2005, 2014)
+# Nobody has been seen to ask for this topic with `*`, or for several contracts.
+_UNPROVEN = "algo_orders:"
 _MOST_PRIVATE_SOCKETS = 30
 # The venue pings every 5 s, where its period is known at all.
 _OVERDUE = 6.0
@@ -106,7 +108,8 @@ class OpProtocol:
                 return Verdict(LOGIN, _reply(frame, _BAD_LOGIN))
             case "sub":
                 echo = ":".join(filter(None, (frame.get("topic"), frame.get("contract_code"))))
-                return Verdict(str(frame.get("cid") or echo), _reply(frame, rule.INVALID))
+                topic = str(frame.get("cid") or echo)
+                return Verdict(topic, _reply(frame, rule.INVALID), topic.startswith(_UNPROVEN))
             case "close":
                 raise ConnectionError("the venue closed the socket")
         return Chatter()

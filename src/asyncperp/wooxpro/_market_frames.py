@@ -52,7 +52,9 @@ def marks(contract: str, frame: Frame) -> list[Mark]:
 def fundings(contract: str, frame: Frame) -> list[Funding]:
     """`fundingRate` is neither the last rate nor the next, and `fundingTime` is just now."""
     data = frame["data"]
-    rate, at = number(data["nextFundingRate"]), instant(data["nextFundingTime"])
+    rate, at = read_decimal(data["nextFundingRate"]), read_time(data["nextFundingTime"])
+    if rate is None or at is None:
+        return []
     return [Funding(contract=contract, rate=rate, at=at, raw=data)]
 
 
@@ -85,6 +87,8 @@ def trades(contract: str, frame: Frame) -> list[Trade]:
 
 
 def candles(contract: str, step: timedelta, frame: Frame) -> list[Candle]:
+    """BitMart was seen to send a list of `items`, and documents one flat candle."""
+    data = frame["data"]
     found = [
         Candle(
             contract=contract,
@@ -97,7 +101,7 @@ def candles(contract: str, step: timedelta, frame: Frame) -> list[Candle]:
             closed=False,
             raw=row,
         )
-        for row in frame["data"]["items"]
+        for row in data.get("items", [data])
     ]
     return sorted(found, key=attrgetter("at"))
 

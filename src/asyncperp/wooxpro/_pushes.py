@@ -7,7 +7,7 @@ from typing import Any
 from attrs import evolve, frozen
 
 from asyncperp import unified
-from asyncperp._streams.account.holdings import key_of
+from asyncperp._streams.account.holdings import key_of, reading_holdings
 from asyncperp._streams.account.source import ALGO_TYPES, Push, PushedFill, Report, Stamped
 from asyncperp._streams.protocol import Frame
 from asyncperp._values.hooks import read_int
@@ -55,11 +55,14 @@ def read(frame: Frame) -> list[Push]:
     if group == ORDERS:
         return [push for item in data for push in _order(item)]
     if group == POSITIONS:
+        with reading_holdings():
+            rows = structure(data, list[_Position])
         # In one-way mode an empty long and a short are the same position, so the short must win.
-        rows = sorted(structure(data, list[_Position]), key=lambda row: bool(row.hold_volume))
+        rows.sort(key=lambda row: bool(row.hold_volume))
         return list({key_of(push.record): push for push in map(_position, rows)}.values())
     if group == ASSET:
-        return [Stamped(structure(data, Balance).unified(), partial=True)]
+        with reading_holdings():
+            return [Stamped(structure(data, Balance).unified(), partial=True)]
     return []
 
 

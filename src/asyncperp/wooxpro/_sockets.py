@@ -22,6 +22,8 @@ SUBSCRIBE = bucket("wooxpro.subscribe", 10, 1, public=True)
 _SIGNED_TEXTS = (b"wooxpro.WebSocket", b"bitmart.WebSocket")
 # A request of 2,085 bytes was seen to close the socket.
 _LONGEST_REQUEST = 1900
+# Nobody has been seen to ask this venue for balances on a socket.
+_UNPROVEN = "futures/asset:"
 _BAD_LOGIN = evolve(
     rule.DENIED, maybe_clock=True, advice="Check the key, the secret, the memo and the allowed IPs"
 )
@@ -71,7 +73,8 @@ class WooXProProtocol:
             return Verdict(LOGIN, Reply(None if accepted else passing or _BAD_LOGIN))
         if frame.get("action") == "subscribe":
             refusal = None if accepted else passing or rule.INVALID
-            return Verdict(str(frame.get("group")), Reply(refusal, message=said))
+            topic = str(frame.get("group"))
+            return Verdict(topic, Reply(refusal, message=said), topic.startswith(_UNPROVEN))
         return Chatter()
 
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from typing import Generic, NoReturn, cast
 
 from asyncperp._streams.account.audit import Auditor, together
-from asyncperp._streams.account.holdings import Holdings
+from asyncperp._streams.account.holdings import Holdings, UnreadHoldingsError
 from asyncperp._streams.account.ledger import Ledger
 from asyncperp._streams.account.outbox import Outbox
 from asyncperp._streams.account.source import AccountSource, H, PushedFill, Report, Stamped
@@ -47,9 +47,12 @@ class _Reread(Generic[H]):
         now: Callable[[], datetime],
     ) -> None:
         self._wanted, self._reading = asyncio.Event(), asyncio.Lock()
-        self.holdings: Holdings[H] = Holdings(outbox.put, self._wanted.set)
+        self.holdings: Holdings[H] = Holdings(outbox.put, self.want)
         self._fetch: Callable[[], Awaitable[list[Stamped[H]]]] = fetch
         self._now = now
+
+    def want(self) -> None:
+        self._wanted.set()
 
     async def read(self) -> None:
         async with self._reading:
@@ -81,7 +84,7 @@ class Follower:
         self._task: asyncio.Task[None] | None = None
         self._connections = 0
         self._live: bool | None = None
-        self._ended = False
+        self._ended = self._warned = False
         self._audit_wanted, self._chase_wanted = asyncio.Event(), asyncio.Event()
 
     async def start(self, since: datetime | None) -> None:
@@ -121,9 +124,14 @@ class Follower:
                 await asyncio.wait([self._task])
 
     def on_frame(self, frame: Frame) -> None:
+        try:
+            pushes = self._source.read(frame)
+        except UnreadHoldingsError as error:
+            self._reread_holdings(self._session.redact(str(error)))
+            return
         now, follows = self._now(), self._auditor.follows
         trading: list[Report | PushedFill] = []
-        for push in self._source.read(frame):
+        for push in pushes:
             match push:
                 case Report(order=record) | PushedFill(fill=record) if follows(record.contract):
                     trading.append(push)
@@ -151,6 +159,13 @@ class Follower:
         if self._task and not self._ended:
             self._task.cancel()
         self._ended = True
+
+    def _reread_holdings(self, problem: str) -> None:
+        if not self._warned:
+            self._warned = True
+            _log.warning("a pushed position or balance is unreadable, so REST is read: %s", problem)
+        self.positions.want()
+        self.balances.want()
 
     def _stale(self, reason: str) -> None:
         if self._live is not False:

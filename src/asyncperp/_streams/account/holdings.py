@@ -4,7 +4,8 @@ When it is unclear which of two values is the newer, the one that is held stays 
 again. So a value can be late, but does not go back.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Generic
@@ -13,6 +14,7 @@ import attrs
 from attrs import Factory, define, evolve
 
 from asyncperp._streams.account.source import H, Stamped
+from asyncperp._streams.protocol import UNREADABLE
 from asyncperp.unified import Balance, Position
 
 # A read that begins this soon after a push may still show the state before it.
@@ -24,6 +26,18 @@ _CLOSED: dict[str, Any] = {
     "raw": {},
     **dict.fromkeys(("entry_price", "unrealized", "liquidation_price")),
 }
+
+
+class UnreadHoldingsError(ValueError):
+    """Such a push comes on every connection, so a new one cannot mend it. REST can."""
+
+
+@contextmanager
+def reading_holdings() -> Iterator[None]:
+    try:
+        yield
+    except UNREADABLE as error:
+        raise UnreadHoldingsError(f"{type(error).__name__}: {error}") from None
 
 
 def key_of(record: Position | Balance) -> Hashable:

@@ -5,6 +5,7 @@ from typing import Any
 from attrs import evolve
 
 from asyncperp import unified
+from asyncperp._streams.account.holdings import reading_holdings
 from asyncperp._streams.account.source import Push, PushedFill, Report, Stamped
 from asyncperp._streams.protocol import Frame
 from asyncperp._values.arguments import EXACT
@@ -16,8 +17,9 @@ BY_CONTRACT = ("orders", "trade", "algo_orders", "positions")
 
 
 def read(frame: Frame) -> list[Push]:
-    data = frame.get("data")
-    rows: list[Any] = data if isinstance(data, list) else [data]
+    data = frame.get("data", {})
+    # V5 may send null for an empty list.
+    rows: list[Any] = data if isinstance(data, list) else [] if data is None else [data]
     match str(frame.get("topic")).partition(".")[0]:
         case "orders":
             return [report(structure(row, Order), pushed=True) for row in rows]
@@ -26,9 +28,12 @@ def read(frame: Frame) -> list[Push]:
         case "algo_orders":  # nobody has shown a frame, and a pushed order has no `id`
             return [algo_report(structure(row | {"id": "0"}, AlgoOrder)) for row in rows]
         case "positions":
-            return [position(structure(row, Position)) for row in rows]
+            with reading_holdings():
+                return [position(structure(row, Position)) for row in rows]
         case "account":
-            return [one for row in rows for one in balances(structure(row, Balance), pushed=True)]
+            with reading_holdings():
+                accounts = structure(rows, list[Balance])
+            return [one for account in accounts for one in balances(account, pushed=True)]
     return []
 
 
