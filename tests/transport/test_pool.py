@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import multiprocessing
 import select
 import socket
 import time
@@ -53,6 +54,25 @@ async def test_closing_resets_a_request_that_gets_no_reply(listener, monkeypatch
         drain(peer)
     with pytest.raises(OutcomeUnknownError):
         await order
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+async def test_a_forked_child_does_not_keep_a_given_up_request_alive(listener):
+    listening, url = listener
+    worker = multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,))
+    async with client(url) as htx:
+        order = asyncio.create_task(write(htx))
+        peer, _ = await asyncio.to_thread(listening.accept)
+        await asyncio.to_thread(select.select, [peer], [], [], 10)
+        worker.start()
+        order.cancel()
+
+    try:
+        with pytest.raises(ConnectionResetError):
+            drain(peer)
+    finally:
+        worker.kill()
+        worker.join()
 
 
 async def test_closing_lets_a_reply_that_is_on_its_way_arrive(monkeypatch):

@@ -6,6 +6,7 @@ that was given up. This one closes without awaiting, and with a reset.
 """
 
 import asyncio
+import os
 import select
 import socket
 import ssl
@@ -13,6 +14,7 @@ import struct
 import sys
 from contextlib import suppress
 from typing import Any, cast
+from weakref import WeakSet
 
 import aiohappyeyeballs
 import httpcore
@@ -22,6 +24,8 @@ from asyncperp._transport.network import Flight
 _HIGH_WATER = 1 << 20
 _NEXT_ADDRESS_AFTER = 0.25
 _LINGER_NEVER = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
+
+_dialled: WeakSet[socket.socket] = WeakSet()
 
 
 async def dial(host: str, port: int) -> socket.socket:
@@ -34,8 +38,24 @@ async def dial(host: str, port: int) -> socket.socket:
             host, port, type=socket.SOCK_STREAM
         )
     return await aiohappyeyeballs.start_connection(
-        addresses, happy_eyeballs_delay=_NEXT_ADDRESS_AFTER
+        addresses, happy_eyeballs_delay=_NEXT_ADDRESS_AFTER, socket_factory=_new_socket
     )
+
+
+def _new_socket(address: aiohappyeyeballs.AddrInfoType) -> socket.socket:
+    _dialled.add(made := socket.socket(*address[:3]))
+    return made
+
+
+def _drop_inherited() -> None:
+    """A connection is reset only by its last holder, so a forked child must not be one."""
+    for inherited in list(_dialled):
+        with suppress(OSError):
+            inherited.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_drop_inherited)
 
 
 def reset_on_close(transport: asyncio.BaseTransport) -> None:
