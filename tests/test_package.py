@@ -19,10 +19,12 @@ EXAMPLES = [
 ]
 PUBLIC = {
     "asyncperp": """
+        AccountStream
         ApiRetiredError AsyncPerpError AuthenticationError BannedError Batch BlockedError
         Cancellation ClockSkewError DeadlineError
         History HistoryWarning HtxClient HtxLegacyClient IncompleteHistoryError
         InsufficientFundsError InvalidRequestError Limiter LimiterUnavailableError MarginMode
+        MarketStream
         OrderNotFoundError OrderRequest OrderType OutcomeUnknownError PerpClient
         Placement PositionSide RateLimitError
         RedisLimiter RejectedError Retry Side Span UnavailableError UnexpectedReplyError

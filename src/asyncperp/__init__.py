@@ -34,25 +34,34 @@ from asyncperp.errors import (
     UnexpectedReplyError,
 )
 
-# Building a venue's models takes time, so each client is imported when it is first named.
-_CLIENTS = {"HtxClient": "htx.v5", "HtxLegacyClient": "htx.legacy", "WooXProClient": "wooxpro"}
+# Building their classes takes time, so each of these is imported when it is first named.
+_LAZY = {
+    "AccountStream": "_streams.account.stream",
+    "HtxClient": "htx.v5",
+    "HtxLegacyClient": "htx.legacy",
+    "MarketStream": "_streams.market.stream",
+    "WooXProClient": "wooxpro",
+}
 
 if TYPE_CHECKING:
+    from asyncperp._streams.account.stream import AccountStream
+    from asyncperp._streams.market.stream import MarketStream
     from asyncperp.htx.legacy import HtxLegacyClient
     from asyncperp.htx.v5 import HtxClient
     from asyncperp.wooxpro import WooXProClient
 else:
 
     def __getattr__(name: str) -> type:
-        if name not in _CLIENTS:
+        if name not in _LAZY:
             raise AttributeError(f"module 'asyncperp' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"asyncperp.{_CLIENTS[name]}"), name)
+        return getattr(importlib.import_module(f"asyncperp.{_LAZY[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted(__all__)
 
 
 __all__ = [
+    "AccountStream",
     "ApiRetiredError",
     "AsyncPerpError",
     "AuthenticationError",
@@ -72,6 +81,7 @@ __all__ = [
     "Limiter",
     "LimiterUnavailableError",
     "MarginMode",
+    "MarketStream",
     "OrderNotFoundError",
     "OrderRequest",
     "OrderType",

@@ -21,13 +21,16 @@ _RETIRED = Rule(
 _NOT_MIGRATED = Rule(
     ApiRetiredError, advice="The account is not on V5: migrate it, or use HtxLegacyClient"
 )
+# HTX says only "Verification failure" for any fault in the credentials, a stale timestamp included.
+BAD_KEY = evolve(
+    rule.DENIED, maybe_clock=True, advice="Check the key, its secret and its list of IP addresses"
+)
 # Unlike a refusal for rate, this one leaves cancels and most order types working.
 _TOO_MANY_CANCELS = Rule(RateLimitError, advice="Too many orders were cancelled unfilled")
 
 # fmt: off
 _CODES: dict[Rule, tuple[int, ...]] = {
-    # HTX gives 401 or 403 for any fault in the credentials, a stale timestamp included.
-    evolve(rule.DENIED, maybe_clock=True): (401, 403, 1253, 12008),
+    BAD_KEY: (401, 403, 1253, 12008),
     rule.DENIED: (12002, 12003, 12004, 12005, 12007, 12009, 1010, 1012, 1220, 1228, 50002, 50102),
     _RETIRED: (6023, 6002, 4002, 1510, 4009),
     _NOT_MIGRATED: (4007,),

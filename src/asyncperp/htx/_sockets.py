@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from asyncperp._limits.bucket import Bucket
 from asyncperp._streams.protocol import LOGIN, Ask, Chatter, Verdict
@@ -12,13 +12,13 @@ from asyncperp._transport.reply import FAULT, Reply, Rule, integer
 from asyncperp._transport.request import encode_query
 from asyncperp._transport.session import Session
 from asyncperp._values.json import dumps
+from asyncperp.htx._codes import BAD_KEY
 from asyncperp.htx._dialect import HtxDialect, signature
 from asyncperp.htx._limits import CONNECT, SOCKET_REQUEST, SUBSCRIBE
 
 NOTIFICATIONS = "/ws/v5/notification"
 TRADING = "/linear-swap-trade"
 
-_BAD_LOGIN = evolve(rule.DENIED, maybe_clock=True)
 _OP_CODES = {2002: rule.DENIED, 2004: rule.RATE, 2030: rule.RATE}
 _ALREADY_DONE = (2005, 2014)
 # Nobody has been seen to ask for this topic with `*`, or for several contracts.
@@ -105,7 +105,7 @@ class OpProtocol:
             case "ping":
                 return Chatter(dumps({"op": "pong", "ts": frame.get("ts")}))
             case "auth":
-                return Verdict(LOGIN, _reply(frame, _BAD_LOGIN))
+                return Verdict(LOGIN, _reply(frame, BAD_KEY))
             case "sub":
                 echo = ":".join(filter(None, (frame.get("topic"), frame.get("contract_code"))))
                 topic = str(frame.get("cid") or echo)
