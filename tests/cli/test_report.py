@@ -1,10 +1,13 @@
 import json
+import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from tests.archive.support import query
-from tests.cli.conftest import run_cli
+from tests.cli.conftest import COMMAND, run_cli
 from tests.support import DAY, now
 
 pytestmark = pytest.mark.real_time
@@ -50,3 +53,27 @@ def test_the_tax_export_says_how_to_book_an_unknown_bill(account):
     assert run_cli(*command, "--book-as", "999").exit_code == 2
     assert run_cli(*command, "--book-as", "999=fee").exit_code == 0
     assert run_cli("export", "htx", "fills", "--unified").stdout.startswith("venue,account_id,")
+
+
+def test_no_output_replaces_an_archive(venue, account):
+    before = Path(shutil.copy("asyncperp.db", "other.db")).read_bytes()
+    download = ["funding", "htx", "BTC-USDT", "--since", "1d", "--base-url", venue.url]
+    for command in (["export", "all", "bills"], ["report", "--json"], download):
+        result = run_cli(*command, "-o", "other.db")
+        assert (result.exit_code, "is an archive" in result.stderr) == (2, True)
+    assert Path("other.db").read_bytes() == before
+
+    for earlier in ("", "\n", "text\n" * 500):
+        Path("r.json").write_text(earlier)
+        assert run_cli("report", "-o", "r.json").exit_code == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs EPIPE")
+def test_the_reader_of_the_tables_may_leave(account):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        done = subprocess.run(
+            [*COMMAND, "report"], stdout=pipe, stderr=subprocess.PIPE, check=False
+        )
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -31,6 +31,14 @@ def locate(path: PathLike) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
+def is_database(path: Path) -> bool:
+    """SQLite does the looking: to close a file by other means would drop this process's locks."""
+    if path.is_file():
+        with suppress(sqlite3.Error), closing(_connect(path, "mode=ro&immutable=1")) as connection:
+            return bool(connection.execute("PRAGMA page_count").fetchone()[0])
+    return False
+
+
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from asyncperp._values import arguments as check
-from asyncperp.archive._database import SIDE_FILES, PathLike, locate
+from asyncperp.archive._database import SIDE_FILES, PathLike, is_database, locate
 from asyncperp.archive._errors import ArchiveError
 
 
@@ -20,7 +20,7 @@ def suffix_of(to: PathLike | BinaryIO) -> str:
 def output(
     to: PathLike | BinaryIO, archive: Path | None = None
 ) -> AbstractContextManager[BinaryIO]:
-    """If the block fails, a file is left as it was. `archive` is never written over."""
+    """If the block fails, a file is left as it was. No archive is ever written over."""
     return _replacing(to, archive) if isinstance(to, str | os.PathLike) else nullcontext(to)
 
 
@@ -33,6 +33,9 @@ def _replacing(to: PathLike, archive: Path | None) -> Iterator[BinaryIO]:
     check.require(
         not (archive and _is_part_of(archive, target)),
         f"{to} is the archive itself: export to another file",
+    )
+    check.require(
+        not is_database(target), f"{to} is an archive or another database: write to another file"
     )
     try:
         # A pipe or a device must be written to, not replaced.

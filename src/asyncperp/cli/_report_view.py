@@ -16,7 +16,7 @@ _MOST_LISTED = 10
 
 
 def show(report: Report) -> None:
-    console = terminal.console()
+    console = terminal.console(listing=True)
     for each in report.accounts:
         console.print(_safe(f"{layout.located(report, each)} ({report.timezone})"), style="dim")
     tables = [_tables(section, console.width) for section in layout.sections(report)]

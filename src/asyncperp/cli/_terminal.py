@@ -38,9 +38,15 @@ def exit_code(error: Exception) -> Exit:
     return Exit.USAGE if isinstance(error, InvalidRequestError) else Exit.FAILED
 
 
-def console(*, stderr: bool = False) -> Console:
-    """A venue's text is never read as markup."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+class _Listing(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1
+
+
+def console(*, stderr: bool = False, listing: bool = False) -> Console:
+    """A venue's text is never read as markup. The reader of a `listing` is free to leave early."""
+    kind = _Listing if listing else Console
+    return kind(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def say(text: str, *, stderr: bool = False) -> None:
