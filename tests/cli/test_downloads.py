@@ -64,9 +64,15 @@ def test_a_gap_is_named_and_the_rest_is_written(download, monkeypatch):
 
 
 def test_a_failure_leaves_no_file(venue, download):
-    assert "mark" in download("candles", "wooxpro", "BTC-USDT", "-o", "c.csv").stderr
+    assert "--price mark" in download("candles", "wooxpro", "BTC-USDT", "-o", "c.csv").stderr
     assert download("candles", "htx", "NOPE-USDT", "-o", "c.csv").exit_code == 2
     assert download("funding", "htx-legacy", "BTC-USDT", "-o", "c.csv").exit_code == 2
     venue.sim.inject(Fault.BLOCKED, rate=1, skip=2)
     assert download("candles", "htx", "BTC-USDT", "--since", "9d", "-o", "c.csv").exit_code == 1
     assert not list(Path().iterdir())
+
+
+def test_a_default_range_that_the_venue_cuts_short_is_named(download):
+    assert "does not reach back" in download("funding", "wooxpro", "BTC-USDT").stderr
+    assert not download("funding", "htx", "BTC-USDT").stderr
+    assert not download("candles", "htx", "BTC-USDT", "--period", "1d", "--until", "9d").stderr

@@ -99,7 +99,8 @@ class WooXProMarket:
             return None
         return (
             "WOO X Pro's history of last-price candles is empty or false: "
-            'ask for price="mark", or collect candles from market_stream'
+            "ask for the mark price with --price mark. "
+            'In Python, give price="mark", or collect candles from market_stream'
         )
 
     async def candle_series(

@@ -1,15 +1,19 @@
 """`asyncperp candles` and `asyncperp funding`."""
 
+from datetime import datetime, timedelta
 from typing import Annotated
 
 from typer import Argument, Option
 
 from asyncperp import unified
 from asyncperp._streams.market.venue import PERIODS
-from asyncperp.archive._spans import bounds
+from asyncperp._values.times import EPOCH
+from asyncperp.archive._spans import bounds, now
 from asyncperp.cli._download import MARKETS, download
 from asyncperp.cli._options import BaseUrl, Since, Until, network
 from asyncperp.cli._output import Output
+
+_DEFAULT_RANGE = timedelta(days=90)
 
 _Venue = Annotated[str, Argument(metavar="VENUE", help=f"One of {', '.join(MARKETS)}.")]
 _Contract = Annotated[str, Argument(metavar="CONTRACT", help="Such as BTC-USDT.")]
@@ -33,7 +37,7 @@ def candles(
     base_url: BaseUrl = None,
 ) -> None:
     """Download candles, by default of 90 days. No key is needed."""
-    start, end = bounds(since, until)
+    start, end = _range(since, until)
     download(
         venue,
         network(base_url, None),
@@ -56,7 +60,7 @@ def funding(
     base_url: BaseUrl = None,
 ) -> None:
     """Download funding rates, by default of 90 days. No key is needed."""
-    start, end = bounds(since, until)
+    start, end = _range(since, until)
     download(
         venue,
         network(base_url, None),
@@ -67,3 +71,9 @@ def funding(
         to=output,
         format=format,
     )
+
+
+def _range(since: str | None, until: str | None) -> tuple[datetime, datetime | None]:
+    """With a start, the client warns if the venue has less than the default range."""
+    start, end = bounds(since, until)
+    return start or max(min(end or now(), now()) - _DEFAULT_RANGE, EPOCH), end
