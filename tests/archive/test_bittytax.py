@@ -10,7 +10,7 @@ from decimal import Decimal
 import pytest
 
 from asyncperp import HistoryWarning, HtxClient, InvalidRequestError, WooXProClient, archive
-from tests.archive.support import query
+from tests.archive.support import PREFIX, query
 from tests.archive.test_export import exported
 from tests.archive.test_formats import as_format_1
 from tests.archive.test_report import both_venues, synced
@@ -93,11 +93,21 @@ async def test_a_bill_that_cannot_be_mapped_stops_it(sim, db, tmp_path, client_t
 
 
 async def test_a_gap_is_loud_and_a_missing_amount_is_fatal(sim, db):
-    await synced(sim, db, orders=3)
+    await synced(sim, db, orders=3, bills=[("BTC-USDT", now() - DAY, "funding", "0.777")])
     with pytest.warns(HistoryWarning, match="THIS TAX FILE IS INCOMPLETE"):
         exported(db, "bittytax", "htx", "bills", since="9d")
     with pytest.raises(InvalidRequestError, match="made from bills"):
         exported(db, "bittytax", "htx", "fills")
-    query(db, "UPDATE htx_bills SET amount = NULL")
+    query(db, "UPDATE htx_bills SET amount = NULL WHERE amount = '0.777'")
     with pytest.raises(archive.ArchiveError, match="it has no amount"):
         exported(db, "bittytax", "htx", "bills")
+
+
+@both_venues
+async def test_bills_that_the_fills_show_to_be_lost_are_loud(sim, db, client_type):
+    await synced(sim, db, client_type, orders=5)
+    prefix = PREFIX[client_type]
+    at = f"(SELECT created_at FROM {prefix}_fills ORDER BY 1 LIMIT 1 OFFSET 2)"
+    query(db, f"DELETE FROM {prefix}_bills WHERE created_at = {at}")
+    with pytest.warns(HistoryWarning, match="INCOMPLETE: bills of .* seem to be missing"):
+        exported(db, "bittytax", "all", "bills")

@@ -185,7 +185,8 @@ async def test_what_was_never_synced_is_a_gap(sim, db):
 
     report = archive.report(db)
     assert report.rows[0].incomplete == ("volume", "maker_share")
-    assert "net" in report.totals[0].incomplete  # other contracts may have bills
+    assert "net" in report.totals[0].incomplete
+    assert report.gaps[0].reason == "bills of other contracts (and transfers) are not synced"
     assert not archive.report(db, contracts="BTC-USDT").totals[0].incomplete
     for options in ({"since": "9d"}, {"until": "5m"}, {"until": "9d"}, {"since": "9m"}):
         gaps = archive.report(db, contracts="BTC-USDT", **options).gaps
@@ -331,3 +332,10 @@ async def test_plain_syncs_of_all_that_the_venue_holds_leave_no_gap(sim, db, cli
     for options in ({}, {"since": "30d"}, {"until": now() + DAY}):
         report = archive.report(db, **options)
         assert (report.gaps, report.check.differences) == ((), ()), options
+
+
+async def test_a_difference_in_profit_heads_the_page(sim, db):
+    await synced(sim, db)
+    assert 'class="alert"' not in written(archive.report(db).write_html)
+    query(db, "DELETE FROM htx_bills WHERE type IN ('3', '4')")
+    assert "Bills and fills differ" in written(archive.report(db).write_html)

@@ -1,16 +1,21 @@
 """Bills as the records that BittyTax imports."""
 
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
+from datetime import UTC
+from decimal import Decimal, localcontext
 from functools import cache
 from typing import IO, Any
 
 from asyncperp import HistoryWarning
 from asyncperp._values import arguments as check
+from asyncperp._values.scalars import EXACT
+from asyncperp._values.times import Span
 from asyncperp._venues.books import type_name
 from asyncperp.archive._columns import Column, ColumnType
 from asyncperp.archive._coverage import extent, holes
 from asyncperp.archive._errors import ArchiveError
+from asyncperp.archive._profit.periods import Calendar
+from asyncperp.archive._profit.scan import Scan
 from asyncperp.archive._selection import Selection
 from asyncperp.archive._spans import from_milliseconds
 from asyncperp.archive._table import Spool
@@ -48,6 +53,17 @@ def gaps(selection: Selection) -> Iterator[HistoryWarning]:
                 f"THIS TAX FILE IS INCOMPLETE: bills of {hole.subject} ({selection.venue.name} "
                 f"account {account}) have a gap from {hole.span}. Sync that range before you file",
                 hole.span,
+            )
+    with localcontext(EXACT):
+        losses = Scan(selection, Calendar(None, UTC)).losses
+    for loss in losses:
+        if "net" in loss.figures:
+            span = Span(loss.start, loss.end)
+            yield HistoryWarning(
+                f"THIS TAX FILE IS INCOMPLETE: {loss.reason} ({loss.venue} account "
+                f"{loss.account_id}) from {span}, since its fills have more in fees. "
+                "Sync that range with --refetch before you file",
+                span,
             )
 
 

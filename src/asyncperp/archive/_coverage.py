@@ -22,7 +22,7 @@ class Hole(NamedTuple):
 
     @property
     def subject(self) -> str:
-        names = [name or "no contract" for name in self.contracts]
+        names = [name or "other contracts (and transfers)" for name in self.contracts]
         more = f" and {len(names) - 4} more" if len(names) > 4 else ""
         return "every contract" if self.everywhere else ", ".join(names[:4]) + more
 

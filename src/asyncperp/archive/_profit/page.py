@@ -54,6 +54,8 @@ def _header(report: Report) -> Iterator[str]:
             '<p class="alert">This report is incomplete. The figures marked '
             f'{layout.MARK} may be wrong: see <a href="#gaps">the gaps</a>.</p>'
         )
+    if report.check.differences:
+        yield '<p class="alert">Bills and fills differ: see "Bills against fills" below.</p>'
     yield from (f'<p class="alert">{escape(warning)}</p>' for warning in report.warnings)
     if not report.totals:
         yield "<p>There are no bills or fills in this range.</p>"

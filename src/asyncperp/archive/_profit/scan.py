@@ -70,7 +70,8 @@ class Scan:
             for comparison in comparisons:
                 self.counts += comparison.counts
                 self.differences += comparison.differences(self._currency_of(contract))
-        self.gaps = [*self._unsynced(), *self._flawed(), *self._implied()]
+        self.losses = list(self._implied())
+        self.gaps = [*self._unsynced(), *self._flawed(), *self.losses]
 
     def _comparable(self, account: str, contract: str) -> list[Comparison]:
         whole, lacking = self.ranges[account], []
