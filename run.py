@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parent
 COMMANDS = {
     # name: (the extras it needs, what it runs)
     "demo": ("", ["asyncperp", "demo"]),
-    "test": ("[dev]", ["pytest"]),
+    "test": ("[dev]", ["pytest", "--numprocesses=auto", "--maxprocesses=4"]),
     "soak": ("", ["tests.soak"]),
     "ruff": ("[dev]", ["ruff"]),
     "mypy": ("[dev]", ["mypy"]),

@@ -29,7 +29,8 @@ from tests.support import open_account
 def test_the_public_names_are_pinned():
     assert archive.__all__ == [
         *("AccountStatus", "ArchiveBusyError", "ArchiveError", "Failure", "HistoryStatus"),
-        *("Mismatch", "Progress", "SyncReport", "export", "status", "sync", "to_arrow"),
+        *("Mismatch", "Progress", "Report", "ReportRow", "SyncReport"),
+        *("export", "report", "status", "sync", "to_arrow"),
     ]
     assert issubclass(ArchiveBusyError, ArchiveError)
     assert issubclass(ArchiveError, AsyncPerpError)

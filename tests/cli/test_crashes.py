@@ -14,7 +14,7 @@ from tests.support import DAY, now
 
 pytestmark = pytest.mark.real_time
 
-KILLS = 10
+KILLS = 20
 # The command line, with a SIGKILL just before its Nth write to a file: mostly in mid-transaction.
 SELF_KILLING = """
 import itertools, os, sqlite3, sys
@@ -37,11 +37,19 @@ asyncperp.cli.main()
 """
 
 
+@pytest.fixture
+def fresh_permits(monkeypatch, tmp_path_factory):
+    """This venue has no limits, so a run need not wait for the permits of the one before."""
+    return lambda: monkeypatch.setenv(
+        "ASYNCPERP_LIMITS_DIR", str(tmp_path_factory.mktemp("limits"))
+    )
+
+
 def fixed_range(venue, days):
     return venue.sync("-q", "--since", str(now() - days * DAY), "--until", str(now() - DAY))
 
 
-def test_killed_at_10_points_and_resumed_the_archive_equals_a_clean_one(venue):
+def test_killed_at_20_points_and_resumed_the_archive_equals_a_clean_one(venue, fresh_permits):
     for contract in ("BTC-USDT", "ETH-USDT"):
         venue.account.generate(contract, 400, days=60, algo_orders=40)
     venue.account.add_order("BTC-USDT", now() - 30 * DAY, state="open")
@@ -52,6 +60,7 @@ def test_killed_at_10_points_and_resumed_the_archive_equals_a_clean_one(venue):
 
     for point in points:
         command = [sys.executable, "-c", SELF_KILLING, str(point), *sync, "--db", "killed.db"]
+        fresh_permits()
         assert subprocess.run(command).returncode in (-9, 9)
         with suppress(archive.ArchiveError):
             progress.add(sum(h.rows for a in archive.status("killed.db") for h in a.histories))
