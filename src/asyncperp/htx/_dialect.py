@@ -68,6 +68,8 @@ class HtxDialect:
         elif status == "ok" or (status != "error" and integer(body.get("code")) == 200):
             data = next((body[name] for name in ("data", "tick", "ticks") if name in body), ABSENT)
             reply = Reply(data=ABSENT if data is None and not self.null_is_empty else data)
+        elif _done_in_part(body.get("data")):
+            reply = Reply(data=body["data"])
         elif status == "error" or integer(body.get("code")) is not None:
             reply = failure(body)
         else:
@@ -95,6 +97,12 @@ def failure(body: Mapping[str, Any]) -> Reply:
     if first("err-code") in ("invalid-parameter", "bad-request"):  # market data's codes are words
         rule = INVALID
     return Reply(rule, code=code, message=message or None)
+
+
+def _done_in_part(data: object) -> bool:
+    """An item that succeeded outranks an error in the envelope, or its order would be disowned."""
+    items = data if isinstance(data, list) else []
+    return any(isinstance(item, dict) and integer(item.get("code")) == 200 for item in items)
 
 
 def _until(header: str | None, times: tuple[float, ...]) -> float | None:
