@@ -46,6 +46,7 @@ _PUBLIC_PATHS = {
     r"^/v5/market/": limits.PUBLIC,
     r"/swap_(contract_info|index|(batch_|historical_)?funding_rate)$": limits.PUBLIC,
     r"^/api/v1/timestamp$": limits.PUBLIC,
+    r"/swap_query_elements$": limits.ELEMENTS,
 }
 # Paths with an allowance of their own, on top of the one for trades.
 _NARROW = {
@@ -54,6 +55,8 @@ _NARROW = {
     r"track_cancelall$": limits.TRAILING_CANCEL_ALL,
     r"(tpsl|trigger)_(order|cancel|cancelall)$": limits.OTHER_STRATEGY,
     r"/asset_mode$": limits.ASSET_MODE,
+    r"switch_lever_rate$": limits.LEGACY_LEVERAGE,
+    r"(master_sub_transfer|transfer_inner)$": limits.LEGACY_TRANSFER,
 }
 _LEGACY_READS = r"(hisorders|openorders|_info|_exact|matchresults|_record|relation_tpsl_order)$"
 

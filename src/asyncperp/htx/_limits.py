@@ -12,6 +12,10 @@ TRAILING_CANCEL = bucket("htx.trailing_cancel", 5, 1)
 TRAILING_CANCEL_ALL = bucket("htx.trailing_cancel_all", 5, 1)
 OTHER_STRATEGY = bucket("htx.other_strategy", 5, 1)
 ASSET_MODE = bucket("htx.asset_mode", 1, 10)
+# Only `request` reaches these three.
+LEGACY_LEVERAGE = bucket("htx.legacy_leverage", 1, 3)
+LEGACY_TRANSFER = bucket("htx.legacy_transfer", 10, 60)
+ELEMENTS = bucket("htx.elements", 20, 2, public=True)
 
 MARKET = bucket("htx.market", 800, 1, public=True)
 # The venue counts these two for each socket. Counting them for the whole IP address is safe.

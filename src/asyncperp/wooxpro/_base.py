@@ -98,6 +98,8 @@ class WooXProBase(Client):
                 "a cancel with no id would cancel every order: use cancel_all_orders for that",
             )
         other = api.OTHER_PUBLIC if "/public/" in path else api.OTHER_PRIVATE
+        if "/transfer-contract" in path:
+            other = api.TRANSFER
         buckets = known.buckets if known else (other,)
         return Endpoint(method, path, buckets, object, method == "GET" or bool(read))
 

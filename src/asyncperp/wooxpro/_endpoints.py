@@ -20,9 +20,11 @@ from asyncperp.wooxpro._models import (
 T = TypeVar("T")
 
 KNOWN: dict[str, Endpoint[Any]] = {}
-# The smallest allowance of any known route, shared by all the unknown ones.
+# The smallest allowance of any trading route, shared by all the unknown ones.
 OTHER_PRIVATE = bucket("wooxpro.other", 2, 2)
 OTHER_PUBLIC = bucket("wooxpro.other-public", 2, 2, public=True)
+# Transfers have less. Only `request` reaches them.
+TRANSFER = bucket("wooxpro.transfer", 1, 2)
 
 
 def _route(
