@@ -241,6 +241,20 @@ async def test_a_trade_whose_push_was_lost_on_an_open_socket_comes_late():
     assert [trade.volume for trade in events] == [1, 3, 2]
 
 
+async def test_a_trade_whose_push_was_the_first_and_was_lost_comes_late():
+    sim = Simulator(latency=0.02)
+    market = sim.market(BTC)
+    sim.inject("lose_push", times=2)  # the replay of an old trade too
+
+    async with listening(public(HtxClient, sim), trades=True) as events:
+        for volume in (1, 2):
+            await asyncio.sleep(1)
+            market.trade(volume)
+        await asyncio.sleep(35)
+
+    assert [trade.volume for trade in of(Trade, events)] == [2, 1]
+
+
 async def test_more_trades_than_htx_lists_are_a_gap():
     sim = Simulator()
     market = sim.market(BTC)

@@ -31,8 +31,8 @@ class TradeFeed(Feed):
         """No trade up to this time is news."""
 
         self._newest = context.opened
-        self._first: datetime | None = None
-        """The time of the first push. What it skipped came before the subscription."""
+        self._subscribed: datetime | None = None
+        """Listed trades are owed from then. Not from the first push, since one may be lost."""
 
         self._unaudited, self._audited_until = 0, context.opened
         self._since_last_try, self._tried_at = 0, time.monotonic()
@@ -47,7 +47,6 @@ class TradeFeed(Feed):
             self._held += trades
             return
         if trades and not self._seen:  # subscribing may replay the last trade, however old
-            self._first = trades[0].at
             self._seen.update((t.trade_id, t.at) for t in trades if t.at <= self._context.opened)
         self._deliver(trades)
 
@@ -64,6 +63,7 @@ class TradeFeed(Feed):
         super().lose(reason)
 
     def resume(self) -> None:
+        self._subscribed = self._subscribed or self._context.clock.now()
         if self._held is not None:
             self._fetching = self._context.spawn(self._recover(self._held))
 
@@ -114,7 +114,7 @@ class TradeFeed(Feed):
     def _take_list(self, fetched: list[Trade]) -> None:
         if fetched and fetched[0].at >= self._newest and fetched[0].trade_id not in self._seen:
             self._gap("the venue's list of trades does not reach back that far", fetched[0].at)
-        self._deliver(trade for trade in fetched if trade.at >= (self._first or self._floor))
+        self._deliver(trade for trade in fetched if trade.at >= (self._subscribed or self._floor))
 
     def _deliver(self, trades: Iterable[Trade]) -> None:
         seen = self._seen
