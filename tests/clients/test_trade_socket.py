@@ -1,6 +1,8 @@
 """HTX's trade socket keeps every promise that HTTP does."""
 
 import asyncio
+import json
+import time
 from collections import Counter
 
 import pytest
@@ -14,7 +16,10 @@ from asyncperp import (
     InvalidRequestError,
     Limiter,
     OutcomeUnknownError,
+    RejectedError,
+    Retry,
 )
+from asyncperp._transport.custom import CustomNetwork
 from asyncperp.testing import Simulator
 from tests.support import connect
 
@@ -73,6 +78,58 @@ async def test_a_drop_after_the_write_is_never_followed_by_a_resend(sim, account
 
     assert account.placed == []
     assert "POST" not in writes(sim)
+
+
+async def answered(sim, htx, *frames):
+    """The results of orders that never reach the book, and get these frames as their replies."""
+    sim.inject("delay", seconds=3600, path=SOCKET, times=len(frames))
+    placing = [asyncio.create_task(htx.place_order("BTC-USDT", **BID)) for _ in frames]
+    for cid, frame in enumerate(frames, 1):
+        await asyncio.sleep(0.05)
+        sim.sockets.send(json.dumps({"cid": str(cid), **frame}), path=SOCKET)
+    return await asyncio.gather(*placing, return_exceptions=True)
+
+
+@pytest.mark.parametrize("op", [{}, {"op": "error"}, {"op": "place_order"}])
+@pytest.mark.parametrize(("code", "logins"), [(2002, 2), (2004, 1)])
+async def test_orders_that_the_socket_turns_away_go_by_http(sim, account, op, code, logins):
+    async with trader(sim, account, retry=Retry(backoff=0)) as htx:
+        results = await answered(sim, htx, *[op | {"err-code": code}] * 2)
+        assert [result.recovered for result in results] == [False, False]
+        assert writes(sim) == ["POST", "POST"]
+        await asyncio.sleep(2)
+        assert len(sim.sockets.history) == logins
+        await asyncio.sleep(60)
+        await htx.place_order("BTC-USDT", **BID)
+        assert writes(sim)[2:] == ["WS"]
+
+
+@pytest.mark.parametrize(
+    ("frame", "error", "seconds"),
+    [
+        ({"op": "error", "err-code": 2040}, RejectedError, 0),
+        ({"op": "place_order", "code": 1047}, InsufficientFundsError, 0),
+        ({"op": "error", "err-code": 1006}, OutcomeUnknownError, 10),
+        ({"op": "error", "cid": None}, OutcomeUnknownError, 20),
+    ],
+)
+async def test_no_other_error_frame_leads_to_a_resend(sim, account, frame, error, seconds):
+    async with trader(sim, account) as htx:
+        started = time.monotonic()
+        [result] = await answered(sim, htx, frame)
+
+    assert (type(result), round(time.monotonic() - started)) == (error, seconds)
+    assert writes(sim) == []
+
+
+async def test_a_silent_socket_casts_doubt_on_the_idle_connections(sim, account, monkeypatch):
+    calls_before = []
+    monkeypatch.setattr(CustomNetwork, "distrust", lambda _: calls_before.append(sim.calls[-1]))
+    async with trader(sim, account) as htx:
+        sim.inject("hang", path=SOCKET)
+        await htx.place_order("BTC-USDT", **BID)
+
+    assert [call.method for call in calls_before] == ["WS"]
 
 
 async def test_orders_go_by_http_while_the_socket_is_down(sim, account):

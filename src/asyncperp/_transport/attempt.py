@@ -21,6 +21,7 @@ from asyncperp._transport.network import (
     NetworkError,
     ObstacleError,
     TooLargeError,
+    TurnedAwayError,
 )
 from asyncperp._transport.reply import BLOCKED, BUSY, UNREACHABLE, UNUSABLE, Reply
 from asyncperp.events import Waited
@@ -120,7 +121,10 @@ class Attempt:
         if isinstance(error, TooLargeError):
             message = f"the reply is larger than the limit of {MAX_REPLY_BYTES >> 20} MiB"
             return Reply(UNUSABLE, status=flight.status, message=message)
-        self._carrier.distrust()
+        if isinstance(error, TurnedAwayError):
+            return Reply(UNREACHABLE, message=str(error))
+        # Whichever carrier failed, a search must not spend its time on a connection that died too.
+        self._session.network.distrust()
         if not flight.sent:
             return unreachable(self._call.request.host, error, self._session.timeout)
         return Reply(BUSY, message=f"no whole reply: {_cause(error, self._session.timeout)}")

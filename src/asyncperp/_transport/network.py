@@ -27,6 +27,10 @@ class ObstacleError(NetworkError):
         self.cure = cure
 
 
+class TurnedAwayError(NetworkError):
+    """The carrier's far end refused the request unread, so it may be sent again."""
+
+
 class TooLargeError(ValueError):
     pass
 
@@ -91,9 +95,6 @@ class Express(Protocol):
         """Whether it is up, and takes requests of this kind."""
 
     async def exchange(self, request: Request, flight: Flight) -> None: ...
-
-    def distrust(self) -> None:
-        """A request was given up, so whatever is left of it must not leave."""
 
 
 async def read_capped(headers: Mapping[str, str], chunks: AsyncIterable[bytes]) -> bytes:

@@ -8,18 +8,20 @@ import itertools
 import logging
 import time
 from collections import deque
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Mapping
 from contextlib import suppress
 from typing import Any
 
-from asyncperp._streams.protocol import Frame
+from asyncperp._streams.protocol import Chatter, Frame, Verdict
 from asyncperp._streams.socket import Socket
-from asyncperp._transport.network import CLOSING_GRACE, Flight, NetworkError
+from asyncperp._transport.network import CLOSING_GRACE, Flight, NetworkError, TurnedAwayError
+from asyncperp._transport.reply import integer
 from asyncperp._transport.request import Request
 from asyncperp._transport.session import Session
 from asyncperp.errors import AuthenticationError
+from asyncperp.htx._dialect import HtxDialect
 from asyncperp.htx._limits import SOCKET_REQUEST
-from asyncperp.htx._sockets import TRADING, private_protocol
+from asyncperp.htx._sockets import TRADING, OpProtocol
 
 _OPS = {
     "/v5/trade/order": "place_order",
@@ -33,8 +35,16 @@ _FIRST_WAIT = 2.0
 _AFTER_A_BLOCK = 60.0
 # Of a socket's own limit, this many requests are left to the login and the heartbeat.
 _SPARE = 5
+# Refusals by the socket itself, which come as `err-code`. Any other leaves the order in doubt.
+_LOGIN_NEEDED, _TOO_FAST, _FIELD_MISSING = 2002, 2004, 2040
 
 _log = logging.getLogger("asyncperp")
+
+
+class _Protocol(OpProtocol):
+    def read(self, frame: Mapping[str, Any]) -> Verdict | Chatter | None:
+        """The recorded replies have no `op`, but the socket's own errors do."""
+        return None if frame.get("op") in ("error", *_OPS.values()) else super().read(frame)
 
 
 class TradeSocket:
@@ -47,6 +57,8 @@ class TradeSocket:
         self._numbers = itertools.count(1)
         self._limit = session.allowance.bucket(SOCKET_REQUEST)
         self._answered: deque[float] = deque()
+        self._shunned_until = 0.0
+        self._logged_out = False
         session.express = self
         session.keep_running(self)
 
@@ -66,6 +78,7 @@ class TradeSocket:
             and request.path in _OPS
             and self._socket is not None
             and self._socket.is_up
+            and time.monotonic() >= self._shunned_until
             and self._loop is asyncio.get_running_loop()
             and self._has_room()
         )
@@ -88,25 +101,35 @@ class TradeSocket:
         finally:
             del self._replies[cid]
             self._answered.append(time.monotonic())
+            if self._logged_out and not self._replies:  # each has had its own answer by now
+                self._socket.reconnect("the venue has forgotten the login")
         if isinstance(reply, str):
             raise NetworkError(reply)
+        code = integer(reply.get("err-code"))
+        if code in (_LOGIN_NEEDED, _TOO_FAST):
+            raise TurnedAwayError(f"the trade socket refused it: {reply.get('err-msg')} ({code})")
+        if code == _FIELD_MISSING:
+            reply = reply | {"status": "error"}
         usage = reply.get("rate_limit")
         if isinstance(usage, dict):
             flight.headers = {f"ratelimit-{name}": str(value) for name, value in usage.items()}
         flight.status, flight.body = 200, reply
 
-    def distrust(self) -> None:
-        """A request fails here only with its connection, which is then replaced."""
-
     def on_frame(self, frame: Frame) -> None:
         waiter = self._replies.get(str(frame.get("cid")))
         if waiter and not waiter.done():
             waiter.set_result(frame)
+            code = integer(frame.get("err-code"))
+            self._logged_out |= code == _LOGIN_NEEDED
+            if code in (_LOGIN_NEEDED, _TOO_FAST):  # so that the next attempt goes by HTTP
+                pause = _AFTER_A_BLOCK if self._logged_out else self._limit.period
+                self._shunned_until = time.monotonic() + pause
 
     def on_up(self) -> None:
         self._tried.set()
 
     def on_down(self, reason: str) -> None:
+        self._logged_out = False
         for waiter in self._replies.values():
             if not waiter.done():
                 waiter.set_result(reason)
@@ -125,9 +148,11 @@ class TradeSocket:
 
     async def _run(self) -> None:
         session = self._session
+        assert isinstance(session.dialect, HtxDialect)
+        protocol = _Protocol(TRADING, session.dialect)
         while True:
             self._ended: asyncio.Future[Exception | None] = self._loop.create_future()
-            self._socket = Socket(session, private_protocol(session, TRADING), (), self)
+            self._socket = Socket(session, protocol, (), self)
             self._socket.start()
             if error := await self._ended:
                 _log.warning("orders go by HTTP, since the trade socket cannot be used: %s", error)
