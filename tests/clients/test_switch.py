@@ -126,3 +126,36 @@ async def test_an_inner_block_cannot_disarm_an_outer_one(client):
     async with client.dead_mans_switch():
         with pytest.raises(InvalidRequestError, match="in use"):
             await client.dead_mans_switch().__aenter__()
+
+
+@pytest.mark.parametrize("late", [3, 9])
+async def test_nor_does_one_that_is_late(htx, client, late):
+    await htx.bid()
+    async with client.dead_mans_switch(8):
+        htx.sim.inject(Fault.DELAY, seconds=late)
+        await asyncio.sleep(2.1)
+    assert await rests_after(htx, 60)
+
+
+@pytest.mark.parametrize(
+    ("fault", "options", "told"),
+    [
+        (Fault.CONNECT_ERROR, {"rate": 1}, "could not be disarmed"),
+        (Fault.DELAY, {"seconds": 9}, "may have cancelled"),
+    ],
+)
+async def test_a_disarming_that_fails_or_comes_too_late_says_so(htx, client, fault, options, told):
+    with pytest.raises(UnavailableError, match=told):
+        async with client.dead_mans_switch(8):
+            htx.sim.inject(fault, **options)
+
+
+async def test_the_blocks_own_error_does_not_hide_a_lapse(client, clock, caplog):
+    async def strategy():
+        async with client.dead_mans_switch(5):
+            clock.elapsed += 6
+            raise KeyError
+
+    with pytest.raises(KeyError):
+        await strategy()
+    assert "may have cancelled" in caplog.text

@@ -24,8 +24,6 @@ SetTimer: TypeAlias = Callable[[float | None, float | None], Awaitable[object]]
 
 _RENEWALS_PER_TIMER = 4
 _PASSING = (UnavailableError, UnexpectedReplyError, RateLimitError, DeadlineError)
-# A renewal that is on its way gets this long to arrive, or it would undo the disarming.
-_GRACE = 1.0
 
 _log = logging.getLogger("asyncperp")
 
@@ -40,21 +38,11 @@ async def kept_armed(
         switch = _Switch(session, set_timer, seconds)
         await switch.arm(deadline)
         try:
-            async with asyncio.timeout(None) as interrupt:
-                switch.start(interrupt)
-                try:
-                    yield
-                finally:
-                    switch.stop()
-            await switch.finish_renewals()
-        except TimeoutError:
-            if not interrupt.expired():  # the block's own
-                raise
+            async with switch.watching():
+                yield
+            await switch.disarm()
         finally:
             await switch.end()
-        if failure := switch.failure or switch.lapse():
-            raise failure
-        await set_timer(None, None)
 
 
 def _in_use(_: Session) -> asyncio.Lock:
@@ -71,7 +59,7 @@ class _Switch:
         self._watcher: asyncio.Task[None] | None = None
         self._interrupt: asyncio.Timeout | None = None
         self._last_error: Exception | None = None
-        self.failure: Exception | None = None
+        self._failure: Exception | None = None
 
     async def arm(self, deadline: float | None) -> None:
         for _ in range(2):  # if the first took long, little may be left of its timer
@@ -82,19 +70,45 @@ class _Switch:
                 return
             deadline = None
 
-    def start(self, interrupt: asyncio.Timeout) -> None:
-        self._interrupt = interrupt
-        self._watcher = self._session.spawn(self._watch())
-        self._watcher.add_done_callback(self._watcher_ended)
+    @asynccontextmanager
+    async def watching(self) -> AsyncIterator[None]:
+        """Renews the timer while the block runs, and raises if it could not."""
+        try:
+            async with asyncio.timeout(None) as interrupt:
+                self._interrupt = interrupt
+                self._watcher = self._session.spawn(self._watch())
+                self._watcher.add_done_callback(self._watcher_ended)
+                try:
+                    yield
+                finally:
+                    self._interrupt = None
+                    self._watcher.cancel()
+        except BaseException as error:
+            if not (isinstance(error, TimeoutError) and interrupt.expired()):  # the block's own
+                if failure := self._failure or self._lapse():
+                    _log.warning("the dead man's switch failed before its block did: %s", failure)
+                raise
+        if failure := self._failure or self._lapse():
+            raise failure
 
-    def stop(self) -> None:
-        self._interrupt = None
-        if self._watcher:
-            self._watcher.cancel()
+    async def disarm(self) -> None:
+        """A renewal that is on its way may arrive later, so each is followed by a disarming."""
+        pending = await self._disarm_once()
+        lapse = self._lapse()  # the disarming may have come too late
+        while pending:
+            await asyncio.wait(pending, return_when=asyncio.FIRST_COMPLETED)
+            pending = await self._disarm_once()
+        if lapse:
+            raise lapse
 
-    async def finish_renewals(self) -> None:
-        if self._renewals:
-            await asyncio.wait(self._renewals, timeout=_GRACE)
+    async def _disarm_once(self) -> list["asyncio.Task[None]"]:
+        pending = [task for task in self._renewals if not task.done()]
+        try:
+            await self._set_timer(None, None)
+        except Exception as error:
+            error.add_note("The dead man's switch could not be disarmed, and may fire.")
+            raise
+        return pending
 
     async def end(self) -> None:
         tasks = [*self._renewals, *filter(None, [self._watcher])]
@@ -102,7 +116,7 @@ class _Switch:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def lapse(self) -> UnavailableError | None:
+    def _lapse(self) -> UnavailableError | None:
         if time.monotonic() < self._fires and self._session.clock.time() < self._fires_on_venue:
             return None
         error = UnavailableError(
@@ -117,7 +131,7 @@ class _Switch:
         while True:
             left = self._fires - time.monotonic()
             await asyncio.sleep(min(self._seconds / _RENEWALS_PER_TIMER, left))
-            if lapse := self.lapse():
+            if lapse := self._lapse():
                 return self._fail(lapse)
             if self._renewals:
                 _log.warning("the last renewal of the dead man's switch has not been confirmed")
@@ -142,7 +156,7 @@ class _Switch:
                 error.add_note("The dead man's switch could not be renewed, and will fire.")
                 self._fail(error)
         else:
-            if lapse := self.lapse():
+            if lapse := self._lapse():
                 self._fail(lapse)
             self._confirm(sent)
 
@@ -152,8 +166,8 @@ class _Switch:
         self._fires_on_venue = self._fires + self._session.clock.offset
 
     def _fail(self, error: Exception) -> None:
-        if self.failure is None:
-            self.failure = error
+        if self._failure is None:
+            self._failure = error
             if self._interrupt:
                 self._interrupt.reschedule(asyncio.get_running_loop().time())
             if self._watcher:
