@@ -44,6 +44,16 @@ async def test_the_one_position_is_closed(sim, client_type, margin_mode, mode, s
         await close(desk, margin_mode=margin_mode)
 
 
+@pytest.mark.parametrize(
+    ("mode", "held", "named"), [("one_way", None, "long"), ("hedge", "long", "both")]
+)
+async def test_a_side_of_the_other_mode_is_not_taken_for_no_position(sim, mode, held, named):
+    desk = Desk(WooXProClient, sim, mode)
+    await desk.market(position_side=held)
+    with pytest.raises(InvalidRequestError, match="still open"):
+        await close(desk, position_side=named)
+
+
 async def test_of_a_long_and_a_short_one_must_be_named(desk):
     await desk.market()
     await desk.market(side="sell", position_side="short", volume=5)

@@ -37,13 +37,22 @@ async def position_to_close(
             "not sent, since the position could not be read within send_within. "
             "It took no effect, and never will."
         ) from None
-    held = [
+    in_contract = [
         position
         for position in (row.unified() for row in rows)
-        if position.volume
-        and position.contract == contract
-        and position.margin_mode in (mode, None)
-        and side in (position.position_side, None)
+        if position.volume and position.contract == contract
+    ]
+    # "No position" would tell the caller that it is flat.
+    for shown in {position.position_side for position in in_contract}:
+        if side and shown and (side is PositionSide.BOTH) != (shown is PositionSide.BOTH):
+            account = "one-way" if shown is PositionSide.BOTH else "hedge"
+            raise InvalidRequestError(
+                f"{contract} is still open: position_side cannot be {side} in {account} mode"
+            )
+    held = [
+        position
+        for position in in_contract
+        if position.margin_mode in (mode, None) and side in (position.position_side, None)
     ]
     if not held:
         described = " ".join(filter(None, (mode, side)))
