@@ -1,10 +1,12 @@
 """The metrics, as the real SDK collects them."""
 
+import asyncio
+
 import pytest
 from opentelemetry.sdk.metrics import MeterProvider
 from opentelemetry.sdk.metrics.export import InMemoryMetricReader
 
-from asyncperp import HtxClient, Limiter, OutcomeUnknownError, events
+from asyncperp import HtxClient, InvalidRequestError, Limiter, OutcomeUnknownError, events
 from asyncperp.otel import Metrics
 from asyncperp.testing import Fault, Simulator
 from tests.support import open_account
@@ -73,3 +75,21 @@ def test_sockets_are_measured_apart_from_http(metered):
         "asyncperp.stream.gaps",
         "asyncperp.stream.reconnections",
     ]
+
+
+async def test_a_call_for_warmth_that_hangs_is_counted(metered):
+    metrics, collect = metered
+    sim = Simulator()
+    sim.inject(Fault.HANG)
+    async with open_account(HtxClient, sim, on_event=metrics, keep_warm=True)[1]:
+        await asyncio.sleep(1)
+
+    kinds = {
+        point.attributes.get("error.type") for point in collect()["http.client.request.duration"]
+    }
+    assert kinds == {"UnavailableError", None}
+
+
+def test_a_reader_is_not_taken_for_a_provider():
+    with pytest.raises(InvalidRequestError, match="takes a MeterProvider"):
+        Metrics(InMemoryMetricReader())

@@ -5,6 +5,7 @@ from importlib import metadata
 from urllib.parse import urlsplit
 
 from asyncperp import events
+from asyncperp._values import arguments as check
 
 try:
     from opentelemetry.metrics import MeterProvider, get_meter
@@ -22,6 +23,10 @@ class Metrics:
     """Pass one as `on_event`, to any number of clients. By default it uses the global provider."""
 
     def __init__(self, meter_provider: MeterProvider | None = None) -> None:
+        check.require(
+            hasattr(meter_provider, "get_meter") or meter_provider is None,
+            f"Metrics takes a MeterProvider, not {type(meter_provider).__name__}",
+        )
         meter = get_meter("asyncperp", metadata.version("asyncperp"), meter_provider)
         self._requests = meter.create_histogram(
             "http.client.request.duration",

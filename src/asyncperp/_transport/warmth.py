@@ -21,15 +21,16 @@ class Warmth:
         return self._run()
 
     async def settled(self) -> None:
-        await self._tried.wait()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._session.timeout):
+                await self._tried.wait()
 
     async def _run(self) -> None:
         while True:
             # A failure is in `on_event`, and the next real call will meet it or not.
-            with suppress(AsyncPerpError, TimeoutError):
+            with suppress(AsyncPerpError):
                 try:
-                    async with asyncio.timeout(self._session.timeout):
-                        await self._session.call(*self._session.dialect.clock_endpoint)
+                    await self._session.call(*self._session.dialect.clock_endpoint)
                 finally:
                     self._tried.set()
             await asyncio.sleep(INTERVAL)
