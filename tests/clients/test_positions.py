@@ -47,8 +47,9 @@ async def test_the_one_position_is_closed(sim, client_type, margin_mode, mode, s
 @pytest.mark.parametrize(
     ("mode", "held", "named"), [("one_way", None, "long"), ("hedge", "long", "both")]
 )
-async def test_a_side_of_the_other_mode_is_not_taken_for_no_position(sim, mode, held, named):
-    desk = Desk(WooXProClient, sim, mode)
+@pytest.mark.parametrize("kind", [HtxClient, WooXProClient])
+async def test_a_side_of_the_other_mode_is_not_taken_for_no_position(sim, kind, mode, held, named):
+    desk = Desk(kind, sim, mode)
     await desk.market(position_side=held)
     with pytest.raises(InvalidRequestError, match="still open"):
         await close(desk, position_side=named)

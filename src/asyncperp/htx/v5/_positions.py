@@ -61,10 +61,12 @@ class PositionMethods(Methods):
         try:
             return await close(side)
         except (InvalidRequestError, InsufficientFundsError) as error:
-            if side or error.code not in WRONG_POSITION_SIDE:
+            if error.code not in WRONG_POSITION_SIDE:
                 raise
-        read = session.call(api.POSITIONS, scope(code))
-        held = await position_to_close(session, read, (code, mode, None), deadline)
+            read = session.call(api.POSITIONS, scope(code))
+            held = await position_to_close(session, read, (code, mode, side), deadline)
+            if side:
+                raise
         return await close(held.position_side)
 
     async def adjust_margin(
