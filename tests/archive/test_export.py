@@ -116,6 +116,7 @@ async def test_parquet_and_to_arrow_agree_on_every_field(sim, db, tmp_path, clie
         )
         stored = pq.read_table(tmp_path / "out.parquet").drop_columns(["account_id", "contract"])
         assert sorted(stored.column_names) == sorted(fetched.column_names)
+        assert fetched.column_names[0] == "id" or client_type is not HtxClient
         stored = stored.select(fetched.column_names)
         assert stored.schema == fetched.schema
         assert sorted(stored.to_pylist(), key=str) == sorted(fetched.to_pylist(), key=str)

@@ -100,7 +100,9 @@ def to_arrow(rows: Iterable[Any]) -> "pyarrow.Table":
 def columns_of(model: type) -> list[Column]:
     """Nested models and `raw` have no column."""
     found = {}
-    for field in attrs.fields(model):
+    # attrs moves a field that a subclass declares again, but its column must keep its place.
+    lineage = filter(attrs.has, reversed(model.__mro__))
+    for field in {f.name: f for base in lineage for f in attrs.fields(base)}.values():
         is_union = get_origin(field.type) in (UnionType, Union)
         options = get_args(field.type) if is_union else (field.type,)
         first, *others = (option for option in options if option is not NoneType)
