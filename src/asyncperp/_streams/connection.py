@@ -13,6 +13,7 @@ from asyncperp._limits.ledger import Outcome
 from asyncperp._streams.protocol import LOGIN, UNREADABLE, Ask, Frame, SocketProtocol, Verdict
 from asyncperp._transport.network import MAX_FRAME_BYTES, Duplex, TooLargeError, unpack
 from asyncperp._transport.reply import INVALID, Reply
+from asyncperp._transport.retry import longest_pause
 from asyncperp._transport.session import Session
 from asyncperp._values import json
 
@@ -36,7 +37,7 @@ class RefusedError(Exception):
 async def permit(session: Session, declared: Bucket) -> AsyncIterator[None]:
     """Counts whatever the block sends until a period after the block, as a call is counted."""
     bucket = session.allowance.bucket(declared)
-    patience = session.retry.longest_pause
+    patience = longest_pause(session.retry)
     acquire = partial(session.allowance.acquire, bucket, None, patience, summed=False)
     while not (held := await acquire()).is_live():
         held.release(Outcome())

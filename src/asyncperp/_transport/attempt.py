@@ -24,6 +24,7 @@ from asyncperp._transport.network import (
     TurnedAwayError,
 )
 from asyncperp._transport.reply import BLOCKED, BUSY, UNREACHABLE, UNUSABLE, Reply
+from asyncperp._transport.retry import longest_pause
 from asyncperp.events import Waited
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class Attempt:
         call.check()
         # A write must not go out long after it was made, so its pauses count together.
         write = not call.endpoint.resendable
-        patience = session.retry.longest_pause - (call.paused if write else 0)
+        patience = longest_pause(session.retry) - (call.paused if write else 0)
         queueing = session.allowance.acquire(bucket, call.turn, patience, summed=write)
         try:
             permit = await call.life.wait(queueing, call.deadline)

@@ -39,10 +39,10 @@ class Retry:
                 isinstance(seconds, int | float) and seconds >= 0, f"{name} must be 0 or more"
             )
 
-    @property
-    def longest_pause(self) -> float:
-        """A call raises rather than sit out more than this of the venue's pauses."""
-        return max(self.budget, _ORDINARY_PAUSE)
+
+def longest_pause(policy: Retry) -> float:
+    """A call raises rather than sit out more than this of the venue's pauses."""
+    return max(policy.budget, _ORDINARY_PAUSE)
 
 
 async def retrying(
@@ -67,7 +67,7 @@ async def retrying(
         return (
             state.attempt_number >= policy.attempts
             or elapsed > policy.budget
-            or paused > policy.longest_pause
+            or paused > longest_pause(policy)
         )
 
     def before_sleep(state: tenacity.RetryCallState) -> None:
