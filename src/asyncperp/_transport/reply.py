@@ -106,7 +106,7 @@ class Reply:
             kind, advice = errors.OutcomeUnknownError, "The request may have taken effect"
         facts = {"code": self.code, "HTTP": self.status, "trace": self.trace}
         known = ", ".join(f"{name} {fact}" for name, fact in facts.items() if fact is not None)
-        text = f"{endpoint.method} {endpoint.path}: {self.message or 'failed'}"
+        text = f"{endpoint.method} {endpoint.path}: {(self.message or 'failed').rstrip('.')}"
         text += f" ({known})" * bool(known) + f". {advice}." * bool(advice)
         error = kind(
             text, code=self.code, message=self.message, trace=self.trace, status=self.status

@@ -41,7 +41,8 @@ def export(
     book_as: Annotated[
         list[str] | None,
         Option(
-            metavar="TYPE=KIND", help="For bittytax: book a bill type as profit, fee or transfer."
+            metavar="TYPE=KIND",
+            help="For bittytax: book a bill type as profit, liquidation, fee, funding or transfer.",
         ),
     ] = None,
 ) -> None:
