@@ -224,6 +224,16 @@ async def test_batches_end_in_the_past_of_a_venue_that_tells_whole_seconds():
     assert [fill.order_id for fill in await woo.fill_history(BTC, start=last.end)] == [added]
 
 
+async def test_a_gap_is_told_though_it_lies_after_the_end_of_the_last_batch():
+    account, woo = open_account(WooXProClient, Simulator(readings=Readings(reply_cap=50)))
+    await asyncio.sleep(0.5)
+    for _ in range(70):
+        account.add_order(BTC, now() - 10 * MS)
+
+    with pytest.raises(IncompleteHistoryError):
+        await woo.bill_history(start=now() - DAY)
+
+
 async def test_a_fast_clock_does_not_clip_the_first_window():
     account, htx = open_account(HtxClient, Simulator(clock_skew=-200))
     start = now() - 90 * DAY - timedelta(seconds=60)

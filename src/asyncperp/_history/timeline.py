@@ -210,7 +210,7 @@ class Timeline(Generic[T]):
                 if seen.updated >= until:  # a later window may return it again
                     self._delivered[key] = seen.updated
         self._delivered = {key: at for key, at in self._delivered.items() if at >= until}
-        gaps = [Span(max(gap.start, span.start), min(gap.end, span.end)) for gap in self._gaps]
+        gaps = [Span(max(gap.start, span.start), min(gap.end, until)) for gap in self._gaps]
         self._gaps = [gap for gap in self._gaps if gap.end > span.end]
         return Batch(*span, oldest_first(rows), joined([g for g in gaps if g.start < g.end]))
 
