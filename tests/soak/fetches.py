@@ -85,4 +85,6 @@ def _is_owed(world, fetch, row):
 
 
 def _may_come(fetch, row):
-    return row.contract == fetch.contract and row.created < fetch.end and row.updated >= fetch.start
+    # After the venue's clock has stepped back, a row can be updated before it was created.
+    first, last = sorted((row.created, row.updated))
+    return row.contract == fetch.contract and first < fetch.end and last >= fetch.start
