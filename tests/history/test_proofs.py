@@ -296,3 +296,14 @@ async def test_wooxpro_fills_of_one_sweep_that_share_their_ids(cap):
 
     assert [fill.raw for fill in found] == fills
     assert [fill.key for fill in found[:3]] == ["1:1", "1:1:1", "1:1:2"]
+
+
+@pytest.mark.parametrize("count", [10, 23, 25, 60])
+async def test_a_listing_of_one_page_takes_two_round_trips(count):
+    account, htx = open_account(HtxClient, Simulator(latency=0.1))
+    for index in range(count):
+        account.add_order(BTC, now() - HOUR - index * MS)
+    began = time.monotonic()
+
+    assert len(await htx.fill_history(BTC, start=now() - DAY)) == count
+    assert time.monotonic() - began == pytest.approx(0.2, abs=0.01)

@@ -1,5 +1,6 @@
 """Paging by cursor: right whether the cursor is inclusive or not, at any page size and order."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -54,9 +55,10 @@ class Walk(Generic[R]):
     done: bool = False
     stuck: bool = False
     _first: Claim | None = None
+    _pages_back: dict[Cursor, list[R]] = Factory(dict)
 
     async def step(self, ask: AskFrom[R]) -> None:
-        page = await ask(self.cursor)
+        page = await (self._ask_both_ways(ask) if self._will_look_back() else ask(self.cursor))
         # The cursor's own row may have taken a place on the page, and then been left out.
         claim = self.gauge.claim(len(page) + (self.cursor is not None))
         self._first = self._first or claim
@@ -87,9 +89,10 @@ class Walk(Generic[R]):
         return {id for row in rows if (id := self.id_of(row))}
 
     async def _was_short(self, claim: Claim) -> bool:
-        if self.page_size is None or claim.rows >= _NEARLY_FULL * self.page_size:
-            return False
-        return await self.gauge.upholds(claim)
+        return self._is_well_under_size(claim) and await self.gauge.upholds(claim)
+
+    def _is_well_under_size(self, claim: Claim) -> bool:
+        return self.page_size is not None and claim.rows < _NEARLY_FULL * self.page_size
 
     def _may_have_begun_at_the_top(self, first: Claim) -> bool:
         """A first page that may be full, with next to nothing above it, may be the newest rows."""
@@ -97,16 +100,37 @@ class Walk(Generic[R]):
         nothing_above = len(self.rows) < first.rows + _SMALL_PAGE
         return maybe_full and nothing_above and self.rising and not self.stuck
 
+    def _will_look_back(self) -> bool:
+        """Whether the first page is likely to be all there is, and no longer one can prove it."""
+        first = self._first
+        return bool(
+            first
+            and self.cursor
+            and len(self.rows) == first.rows >= self.gauge.longest
+            and self._is_well_under_size(first)
+            and self._may_have_begun_at_the_top(first)
+        )
+
+    async def _ask_both_ways(self, ask: AskFrom[R]) -> list[R]:
+        """It saves a round trip. If the call backwards fails, `_look_back` makes it again."""
+        back = Cursor(min(self._ids([*self.rows.values()])), backwards=True)
+        page, page_back = await asyncio.gather(ask(self.cursor), ask(back), return_exceptions=True)
+        if isinstance(page, BaseException):
+            raise page
+        if isinstance(page_back, list):
+            self._pages_back[back] = page_back
+        return page
+
     async def _look_back(self, ask: AskFrom[R], first: Claim) -> None:
         if await self._was_short(first):
             return
         below = self._ids([*self.rows.values()])
         with suppress(InvalidRequestError):  # refused at once, it has shown nothing amiss
             while below:
-                lowest = min(below)
-                page = await ask(Cursor(lowest, backwards=True))
+                back = Cursor(min(below), backwards=True)
+                page = self._pages_back[back] if back in self._pages_back else await ask(back)
                 self.rows |= {row.key: row for row in page}
-                below = {id for id in self._ids(page) if id < lowest}
+                below = {id for id in self._ids(page) if id < back.id}
                 self.stuck = bool(below)  # until a page shows that there is no more
 
 
