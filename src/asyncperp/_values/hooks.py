@@ -17,6 +17,7 @@ Hook: TypeAlias = Callable[[Any, Any], Any]
 
 _BLANK = frozenset(("", "-"))
 _NO_ID = _BLANK | {"-1"}
+_to_decimal = EXACT.create_decimal
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -40,7 +41,7 @@ def read_decimal(value: Any, _: object = None) -> Decimal | None:
     if value is None or (kind is str and value in _BLANK):
         return None
     if kind is str or kind is Decimal or kind is int:
-        number = Decimal(value, EXACT)
+        number = _to_decimal(value)
         if number.is_finite():
             return number
     raise ValueError(f"expected a number, got {value!r}")
@@ -73,7 +74,7 @@ def read_bool(value: Any, _: object = None) -> bool | None:
 
 
 def read_time(value: Any, _: object = None) -> datetime | None:
-    milliseconds = read_int(value)
+    milliseconds = int(value) if type(value) is str and value.isdigit() else read_int(value)
     return EPOCH + MILLISECOND * milliseconds if milliseconds and milliseconds > 0 else None
 
 
