@@ -15,7 +15,7 @@ from benchmarks.rivals import SYMBOL, connect_ccxt
 from benchmarks.venue import running_venue
 
 _ROWS, _PAGE = 3000, 100
-_REPEATS = 7
+_REPEATS = 25
 _LEAST_SPEEDUP = 2
 
 
@@ -55,13 +55,14 @@ def _compare(
     # In turns, so that a change in the machine's speed falls on both.
     turns = [(_rate(ours, pages), _rate(rival, pages)) for _ in range(_REPEATS)]
     our_rate, their_rate = map(median, zip(*turns, strict=True))
+    ratio = median(our / their for our, their in turns)
     return Result(
         f"bytes to models, {kind}",
         f"{our_rate:,.0f} rows/s, {'exact' if exact else 'not exact'}; "
         f"ccxt {their_rate:,.0f} rows/s",
         f"at least {_LEAST_SPEEDUP}x ccxt's rate, with exact decimals",
-        f"{our_rate / their_rate:.2f}x",
-        exact and our_rate >= _LEAST_SPEEDUP * their_rate,
+        f"{ratio:.2f}x",
+        exact and ratio >= _LEAST_SPEEDUP,
     )
 
 

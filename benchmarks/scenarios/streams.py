@@ -20,7 +20,7 @@ from benchmarks.venue import CONTRACT
 
 _SAMPLES, _SAMPLES_A_SECOND = 200, 100
 _LONGEST_LATENCY = 0.002
-_BURST, _TURNS, _MOST_CPU = 20_000, 3, 0.6
+_BURST, _TURNS, _MOST_CPU = 20_000, 9, 0.6
 _BOOKS, _RATE, _SECONDS, _LONGEST_LAG = 100, 30, 5, 0.1
 _FRAMES, _STEP, _TRADE_EVERY, _MOST_GROWTH = 1_000_000, 10_000, 10, 3
 
@@ -45,13 +45,14 @@ async def cpu() -> list[Result]:
         # In turns, so that a change in the machine's speed falls on both.
         turns = [(await _our_burst(pusher), await _their_burst(pusher)) for _ in range(_TURNS)]
     ours, theirs = (median(seconds) / _BURST * 1e6 for seconds in zip(*turns, strict=True))
+    ratio = median(our / their for our, their in turns)
     return [
         Result(
             f"CPU for a book update, in a burst of {_BURST:,}",
             f"{ours:.1f} µs; ccxt.pro {theirs:.1f} µs",
             f"at most {_MOST_CPU} of ccxt.pro's",
-            f"{ours / theirs:.2f}x",
-            ours <= _MOST_CPU * theirs,
+            f"{ratio:.2f}x",
+            ratio <= _MOST_CPU,
         )
     ]
 
