@@ -4,7 +4,7 @@ A client that writes no files is counted in the process's books alone. The clien
 machine's are counted there too, so that a program which mixes the two stays within the limit.
 """
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from asyncperp._limits.ledger import Answer, Claim, Grant, Ledger, Outcome
 
@@ -31,7 +31,7 @@ class JointLedger:
         def release(outcome: Outcome) -> None:
             outer.release(outcome)
             # The venue's count takes in other processes, which these books would call foreign.
-            inner.release(evolve(outcome, remaining=None))
+            inner.release(outcome._replace(remaining=None))
 
         return Answer(Grant(release, outer.lease), pace=shared.pace or own.pace)
 

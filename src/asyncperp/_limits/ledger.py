@@ -31,8 +31,7 @@ class Claim:
     bulk: bool
 
 
-@frozen
-class Outcome:
+class Outcome(NamedTuple):
     """What a permit's call has shown. Times are seconds from now."""
 
     hold: float = 0

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 
-from attrs import Factory, asdict, define, evolve
+from attrs import Factory, define, evolve
 
 from asyncperp._limits.lease import LEASE, RENEWAL, Lease
 from asyncperp._limits.ledger import (
@@ -159,7 +159,7 @@ class _RedisLedger:
         while not done:
             await asyncio.wait([end], timeout=RENEWAL)
             done, asked = end.done(), time.monotonic()
-            news = asdict(end.result() if done else renewal)
+            news = (end.result() if done else renewal)._asdict()
             with suppress(OutageError, LimiterUnavailableError):  # the lease then runs out
                 await self._here().redis.run(_query(claim) | loan | news)
                 lease.renewed(asked)
@@ -179,7 +179,7 @@ class _RedisLedger:
             return answer
 
         def book(outcome: Outcome) -> None:
-            grant.release(evolve(outcome, hold=outcome.hold and max(outcome.hold, local.period)))
+            grant.release(outcome._replace(hold=outcome.hold and max(outcome.hold, local.period)))
 
         return answer._replace(grant=Grant(partial(self._release, claim, book), grant.lease))
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from typing import Any
 
 from attrs import define, frozen
@@ -141,12 +142,15 @@ def unlisted(code: int, message: str) -> Rule:
 
 
 def integer(value: object) -> int | None:
+    if value is None:
+        return None
     try:
         return int(str(value)[:40])
     except ValueError:
         return None
 
 
+@lru_cache(4)  # every reply of one second has the same
 def http_date(value: str | None) -> float | None:
     try:
         return parsedate_to_datetime(value).timestamp() if value else None

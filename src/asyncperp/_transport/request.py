@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -15,6 +16,7 @@ Params = Mapping[str, Any] | list[Any]
 USER_AGENT = "asyncperp"
 _HEADERS = {"User-Agent": USER_AGENT, "Accept": "application/json", "Accept-Encoding": "gzip"}
 _POST_HEADERS = _HEADERS | {"Content-Type": "application/json"}
+_quoted = lru_cache(512)(quote)  # the same paths, names and contracts come again and again
 
 
 class Request(NamedTuple):
@@ -27,7 +29,7 @@ class Request(NamedTuple):
 
     @property
     def target(self) -> str:
-        path = quote(self.path, safe="/%:@!$&'()*+,;=")
+        path = _quoted(self.path, "/%:@!$&'()*+,;=")
         return f"{path}?{self.query}" if self.query else path
 
 
@@ -50,7 +52,7 @@ def encode_query(params: Mapping[str, Any]) -> str:
 
 
 def _escaped(text: str) -> str:
-    return text if text.isascii() and text.isalnum() else quote(text, safe="")
+    return text if text.isascii() and text.isalnum() else _quoted(text, "")
 
 
 def _text(value: object) -> str:

@@ -1,6 +1,7 @@
 """A contract's name, in any venue's spelling or ccxt's."""
 
 import re
+from functools import lru_cache
 
 from asyncperp._values import arguments as check
 
@@ -19,6 +20,11 @@ def contract_parts(value: object) -> tuple[str, ...]:
     """
     name = check.text("contract", value).upper()
     check.require(name.strip("-_/: "), f"contract must name one, not {value!r}")
+    return _parts(name)
+
+
+@lru_cache(1024)
+def _parts(name: str) -> tuple[str, ...]:
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(name):
             return tuple(filter(None, found.groups()))

@@ -10,6 +10,8 @@ import msgspec
 from asyncperp._values.scalars import denoised, native
 
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
+_SIMPLE = (str, int, type(None))
+_compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def loads(body: bytes) -> Any:
@@ -22,6 +24,8 @@ def loads(body: bytes) -> Any:
 def dumps(value: Any) -> str:
     """Compact JSON, with decimals as bare numbers in plain digits."""
     match value := native(value):
+        case dict() if _is_flat(value):  # as an order is, which so takes one call
+            return _compact(value)
         case dict():
             members = (f"{json.dumps(str(key))}:{dumps(item)}" for key, item in value.items())
             return "{" + ",".join(members) + "}"
@@ -31,6 +35,10 @@ def dumps(value: Any) -> str:
             return plain(value)
         case _:
             return json.dumps(value)
+
+
+def _is_flat(members: dict[Any, Any]) -> bool:
+    return all(type(key) is str and isinstance(item, _SIMPLE) for key, item in members.items())
 
 
 def plain(number: Decimal | float) -> str:
