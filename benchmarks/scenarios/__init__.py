@@ -17,6 +17,7 @@ from benchmarks.scenarios import (
 )
 
 SCENARIOS: dict[str, Callable[[], Awaitable[list[Result]]]] = {
+    "stream-memory": streams.memory,  # first, or it could grow unseen in memory that others freed
     "sparse": history.sparse,
     "dense": history.dense,
     "backfill": allowance.backfill_alone,
@@ -31,7 +32,6 @@ SCENARIOS: dict[str, Callable[[], Awaitable[list[Result]]]] = {
     "stream-latency": streams.latency,
     "stream-cpu": streams.cpu,
     "stream-books": streams.many_books,
-    "stream-memory": streams.memory,
     "parsing": parsing.run,
     "burst": burst.warm_burst,
     "uids": uids.run,

@@ -22,13 +22,13 @@ from benchmarks.measures import PERIOD
 from benchmarks.report import Result, ms
 from benchmarks.venue import CONTRACT, running_venue
 
-_ROUNDS, _ORDERS = 9, 40
+_PERIODS, _TURNS, _ORDERS = 13, 4, 10
 _MOST_TIMES_CCXT = {"http": 1.4, "websocket": 0.75}
 _IDLE = 300
 
 
 async def cpu() -> list[Result]:
-    """The limits stay as they are, so each round waits for a fresh allowance."""
+    """The limits stay as they are, so the turns wait now and then for a fresh allowance."""
     with running_venue() as venue:
         logins = {name: venue.open(latency=0, jitter=0) for name in ("ccxt", *_MOST_TIMES_CCXT)}
         async with AsyncExitStack() as stack:
@@ -41,24 +41,28 @@ async def cpu() -> list[Result]:
             for entry in _MOST_TIMES_CCXT:
                 htx = await stack.enter_async_context(logins[entry].client(order_entry=entry))
                 placers[entry] = partial(_place, htx)
-            rounds = []
-            for _ in range(1 + _ROUNDS):
-                rounds.append({name: await _cpu_each(place) for name, place in placers.items()})
+            turns = []
+            for _ in range(_PERIODS):
+                # Short turns, so that a change in the machine's speed falls on all alike.
+                turns += [
+                    {name: await _cpu_each(place) for name, place in placers.items()}
+                    for _ in range(_TURNS)
+                ]
                 await asyncio.sleep(PERIOD)
         for name, login in logins.items():
-            if len(venue.held(login, "placed")) != len(rounds) * _ORDERS:
+            if len(venue.held(login, "placed")) != len(turns) * _ORDERS:
                 raise RuntimeError(f"{name} did not place every order")
         if any(call.method == "POST" for call in venue.calls(logins["websocket"])):
             raise RuntimeError("an order missed the trade socket")
-    del rounds[0]  # it connects, and fills caches
-    theirs, results = median(each["ccxt"] for each in rounds), []
+    del turns[:_TURNS]  # they connect, and fill caches
+    theirs, results = median(each["ccxt"] for each in turns), []
     for entry, most in _MOST_TIMES_CCXT.items():
-        ratio = median(each[entry] / each["ccxt"] for each in rounds)
-        ours = median(each[entry] for each in rounds)
+        ratio = median(each[entry] / each["ccxt"] for each in turns)
+        ours = median(each[entry] for each in turns)
         results.append(
             Result(
                 f"CPU for one order, by {entry}",
-                f"{ours * 1e6:.0f} µs; ccxt {theirs * 1e6:.0f} µs (medians of {_ROUNDS} rounds)",
+                f"{ours * 1e6:.0f} µs; ccxt {theirs * 1e6:.0f} µs (medians of {len(turns)} turns)",
                 f"at most {most}x ccxt with its limiter off",
                 f"{ratio:.2f}x",
                 ratio <= most,
