@@ -8,13 +8,13 @@ from statistics import median
 
 from benchmarks.report import Result, ms
 
-_REPEATS = 15
+_REPEATS = 25
 _ONE = "from asyncperp import HtxClient"
 _ALL = "from asyncperp import HtxClient, HtxLegacyClient, WooXProClient"
 _THEIRS = "import ccxt.async_support"
 _OURS_BUILT = f"{_ONE}; client = HtxClient('key', 'secret')"
 _THEIRS_BUILT = f"{_THEIRS}; client = ccxt.async_support.htx()"
-_STATEMENTS = _ONE, _ALL, _THEIRS, _OURS_BUILT, _THEIRS_BUILT
+_STATEMENTS = _ONE, _THEIRS, _ALL, _OURS_BUILT, _THEIRS_BUILT  # each beside its rival
 # Not getrusage: on Linux a child inherits its parent's peak.
 _PROBE = """
 import time
@@ -30,25 +30,29 @@ async def run() -> list[Result]:
     with tempfile.TemporaryDirectory() as cache:
         turns = [{each: _probe(each, cache) for each in _STATEMENTS} for _ in range(1 + _REPEATS)]
     del turns[0]  # it fills the bytecode and file caches
-    our_time, all_time, their_time, our_start, their_start = (
+    our_time, their_time, all_time, our_start, their_start = (
         median(turn[each][0] for turn in turns) for each in _STATEMENTS
     )
     our_memory, their_memory = (median(turn[each][1] for turn in turns) for each in (_ALL, _THEIRS))
+
+    def ratio(ours: str, theirs: str) -> float:
+        return median(turn[ours][0] / turn[theirs][0] for turn in turns)
+
     return [
         Result(
             "import time, one client",
             f"{ms(our_time)}; ccxt {ms(their_time)}",
             "at most half of ccxt's",
-            f"{our_time / their_time:.2f}x",
-            our_time <= their_time / 2,
+            f"{ratio(_ONE, _THEIRS):.2f}x",
+            ratio(_ONE, _THEIRS) <= 0.5,
         ),
         Result(
-            "import time, all three clients", ms(all_time), ratio=f"{all_time / their_time:.2f}x"
+            "import time, all three clients", ms(all_time), ratio=f"{ratio(_ALL, _THEIRS):.2f}x"
         ),
         Result(
             "importing and building one client",
             f"{ms(our_start)}; ccxt {ms(their_start)}",
-            ratio=f"{our_start / their_start:.2f}x",
+            ratio=f"{ratio(_OURS_BUILT, _THEIRS_BUILT):.2f}x",
         ),
         Result(
             "resident memory with all three, interpreter included",
