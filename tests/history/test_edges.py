@@ -295,13 +295,13 @@ async def test_a_range_that_makes_no_sense(span, complaint):
 
 
 @pytest.mark.parametrize("bursty", [False, True])
-async def test_wooxpro_takes_about_two_calls_for_each_full_reply(bursty):
+async def test_wooxpro_takes_at_most_about_two_calls_for_each_full_reply(bursty):
     sim = Simulator(seed=3)
     account, woo = open_account(WooXProClient, sim)
     account.generate("BTCUSDT", orders=10_000, bursty=bursty)
 
     assert len(await woo.order_history("BTCUSDT")) == 10_000
-    assert len(sim.calls) <= 2.2 * 10_000 / 199
+    assert len(sim.calls) <= (2.2 if bursty else 1.7) * 10_000 / 199
 
 
 @pytest.mark.parametrize("skew", [0.4, 1.5, 20, 600])

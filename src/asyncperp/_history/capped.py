@@ -59,9 +59,10 @@ class CappedPager(Generic[T]):
                 break
             divisible = last - first > 1 and any(first - 1 <= filed[s.key] <= last for s in page)
             full = divisible and (not short or is_round(len(page)))
+            if full:
+                plan.cap = min(self.cap, len(page))
             plan.record(low, filed.values(), full=full)
             if full:  # its rows will come again, and a cut reply may number twins wrongly
-                plan.cap = min(self.cap, len(page))
                 continue
             rows |= {seen.key: seen for seen in page}
             if not short:

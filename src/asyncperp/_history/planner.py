@@ -2,13 +2,16 @@
 
 Only a reply under the cap proves its window complete, but a full one shows where rows lie. So
 looking at all that is left, then asking for just under a cap's worth, proves a reply's rows in two
-calls whatever their spread.
+calls whatever their spread. Where rows lie evenly, a window sized by the last one spares the look.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterable
 
 from attrs import Factory, define
+
+# Of a full reply: what a guessed window aims to hold, and the least that is worth guessing from.
+_AIM, _LEAST_GUIDE = 0.85, 0.5
 
 
 @define
@@ -30,6 +33,9 @@ class Plan:
     """The low edge of the last window, if its reply was full."""
 
     misses: int = 0
+    fullest: int = 0
+    stride: int | None = None
+    """The width that should hold nearly a full reply, if rows go on as in the last window."""
 
     def window(self, low: int) -> tuple[int, int]:
         """From `low` up to what is already proved, in real time."""
@@ -39,7 +45,8 @@ class Plan:
         inside = self._within(self.low)
         # Windows cut to fit that still overflow show a venue that keeps no run of rows whole.
         aim = self.cap - 1 if self.misses < 2 else self.cap // 2
-        low = inside[-aim - 1] + 2 if len(inside) > aim else self.low
+        guess = self.high - self.stride if self.stride else self.low
+        low = inside[-aim - 1] + 2 if len(inside) > aim else guess
         if self.overflowed_at is not None and low <= self.overflowed_at:
             low = (self.overflowed_at + self.high) // 2
         return max(self.low, min(low, self.high - 1))
@@ -49,7 +56,10 @@ class Plan:
         before = self._within(low)
         self.known = sorted(map(_mirror, seen) if self.mirrored else seen)
         after = self._within(low)
+        self.fullest, self.stride = max(self.fullest, self.cap * full), None
         if not full or low == self.high - 1:
+            if len(after) > _LEAST_GUIDE * self.fullest:
+                self.stride = int((self.high - low) * _AIM * self.fullest / len(after))
             self.high, self.overflowed_at, self.misses = low, None, 0
             return
         self.misses += self.overflowed_at is not None
