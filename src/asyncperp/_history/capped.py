@@ -59,9 +59,7 @@ class CappedPager(Generic[T]):
                 break
             divisible = last - first > 1 and any(first - 1 <= filed[s.key] <= last for s in page)
             full = divisible and (not short or is_round(len(page)))
-            if full:
-                plan.cap = min(self.cap, len(page))
-            plan.record(low, filed.values(), full=full)
+            plan.record(low, filed.values(), full_at=min(self.cap, len(page)) if full else None)
             if full:  # its rows will come again, and a cut reply may number twins wrongly
                 continue
             rows |= {seen.key: seen for seen in page}

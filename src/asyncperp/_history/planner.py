@@ -51,13 +51,18 @@ class Plan:
             low = (self.overflowed_at + self.high) // 2
         return max(self.low, min(low, self.high - 1))
 
-    def record(self, low: int, seen: Iterable[int], *, full: bool) -> None:
-        """Takes the ticks of every row seen so far, after the call for `window(low)`."""
+    def record(self, low: int, seen: Iterable[int], *, full_at: int | None) -> None:
+        """Takes the ticks of every row seen so far, after the call for `window(low)`.
+
+        `full_at` is the cap that the reply seemed to meet, if it was full.
+        """
         before = self._within(low)
         self.known = sorted(map(_mirror, seen) if self.mirrored else seen)
         after = self._within(low)
-        self.fullest, self.stride = max(self.fullest, self.cap * full), None
-        if not full or low == self.high - 1:
+        self.stride = None
+        if full_at is not None:
+            self.cap, self.fullest = full_at, max(self.fullest, full_at)
+        if full_at is None or low == self.high - 1:
             if len(after) > _LEAST_GUIDE * self.fullest:
                 self.stride = int((self.high - low) * _AIM * self.fullest / len(after))
             self.high, self.overflowed_at, self.misses = low, None, 0
