@@ -65,7 +65,7 @@ class PositionMethods(Methods):
                 raise
             read = session.call(api.POSITIONS, scope(code))
             held = await position_to_close(session, read, (code, mode, side), deadline)
-            if side:
+            if side:  # the read was only to find a clearer error
                 raise
         return await close(held.position_side)
 
