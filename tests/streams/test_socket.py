@@ -53,7 +53,7 @@ class Log(list):
 def private_socket(client, log):
     session = client._session
     if isinstance(client, HtxClient):
-        return Socket(session, htx.private_protocol(session, htx.NOTIFICATIONS), ["orders:*"], log)
+        return Socket(session, htx.private_protocol(session), ["orders:*"], log)
     return Socket(session, wooxpro.private_protocol(session), ["futures/order"], log)
 
 
@@ -62,7 +62,7 @@ def other_tasks():
 
 
 def test_htx_logins_match_known_signatures():
-    protocol = htx.private_protocol(mocked(HtxClient, None)._session, htx.NOTIFICATIONS)
+    protocol = htx.private_protocol(mocked(HtxClient, None)._session)
 
     login = json.loads(protocol.login(0, "api.hbdm.vn", SIGNED_AT))
 

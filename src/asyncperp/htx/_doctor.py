@@ -19,7 +19,7 @@ from asyncperp import (
 from asyncperp._values.times import ticks
 from asyncperp._venues import findings
 from asyncperp._venues.findings import Connect, Doctor, Finding, Page, Verdict, unknown
-from asyncperp.htx._sockets import NOTIFICATIONS, private_protocol
+from asyncperp.htx._sockets import private_protocol
 
 _DAY = timedelta(days=1)
 _WINDOW = timedelta(hours=47)
@@ -147,7 +147,7 @@ V5 = Doctor(
     probe=HtxClient.balance,
     access=_generations,
     rules=_v5_rules,
-    account_socket=lambda session: (private_protocol(session, NOTIFICATIONS), "orders:*"),
+    account_socket=lambda session: (private_protocol(session), "orders:*"),
 )
 # The legacy client has no balance, and its order history answers even when it is retired.
 LEGACY = Doctor(

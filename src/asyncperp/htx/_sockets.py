@@ -115,9 +115,9 @@ class OpProtocol:
         return Chatter()
 
 
-def private_protocol(session: Session, path: str) -> OpProtocol:
+def private_protocol(session: Session) -> OpProtocol:
     assert isinstance(session.dialect, HtxDialect)
-    return OpProtocol(path, session.dialect)
+    return OpProtocol(NOTIFICATIONS, session.dialect)
 
 
 def _reply(frame: Mapping[str, Any], usually: Rule) -> Reply:

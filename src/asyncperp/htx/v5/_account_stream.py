@@ -15,7 +15,7 @@ from asyncperp._values.arguments import Moment
 from asyncperp._values.terms import MarginMode
 from asyncperp.errors import OrderNotFoundError
 from asyncperp.htx._base import RETENTION, contract_code
-from asyncperp.htx._sockets import NOTIFICATIONS, private_protocol
+from asyncperp.htx._sockets import private_protocol
 from asyncperp.htx.v5 import _endpoints as api
 from asyncperp.htx.v5 import _pushes as pushes
 from asyncperp.htx.v5._account import AccountMethods
@@ -49,7 +49,7 @@ class _Source:
         self._only = self.named[0] if len(self.named) == 1 else None
 
     def protocol(self) -> SocketProtocol:
-        return private_protocol(self._session, NOTIFICATIONS)
+        return private_protocol(self._session)
 
     def topics(self, currencies: Iterable[str]) -> list[str]:
         codes = self.named or ["*"]
